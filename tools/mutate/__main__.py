@@ -1,7 +1,6 @@
 """Break a part of the package in one small way at a time, and list what the tests miss.
 
-The changes are mutmut's. It leaves decorated functions alone, so the numba kernels are not
-broken: each has a plain NumPy twin in the tests instead.
+The changes are mutmut's.
 """
 
 import argparse

@@ -3,13 +3,17 @@
 import ast
 import importlib
 import inspect
+import re
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from types import FunctionType, ModuleType
 
 import libcst
 from mutmut.mutation.file_mutation import Mutation, create_mutations
+from numba.core.caching import NullCache
+from numba.core.dispatcher import Dispatcher
 
 # The text that these calls take is only ever shown to a person.
 SPEAKERS = ("require", "warn", "warn_unused")
@@ -35,14 +39,34 @@ class Mutant:
         """A name that lasts until the function is edited."""
         return f"{self.file} {self.owner} {zlib.crc32(self.source().encode())}"
 
+    @property
+    def name(self) -> str:
+        return self.change.contained_by_top_level_function.name.value
+
+    @property
+    def module(self) -> ModuleType:
+        parts = self.file.with_suffix("").parts
+        return importlib.import_module(".".join(parts).removesuffix(".__init__"))
+
+    def kernels(self) -> set[Dispatcher]:
+        """The changed function if it is a kernel, and the kernels that it is compiled into."""
+        known = {k: v for k, v in vars(self.module).items() if isinstance(v, Dispatcher)}
+        names = set() if self.owner else {self.name} & known.keys()
+        for _ in known:
+            names |= {k for k, v in known.items() if names & set(v.py_func.__code__.co_names)}
+        return {known[name] for name in names}
+
     def apply(self) -> None:
         """Swap the code inside the function, so that every reference to it sees the change."""
-        module = importlib.import_module(
-            ".".join(self.file.with_suffix("").parts).removesuffix(".__init__")
-        )
-        name = self.change.contained_by_top_level_function.name.value
-        home = getattr(module, self.owner) if self.owner else module
-        function, tree = inspect.unwrap(vars(home)[name]), ast.parse(self.source())
+        module, name = self.module, self.name
+        decorated = vars(getattr(module, self.owner) if self.owner else module)[name]
+        if hasattr(decorated, "cache_clear"):
+            decorated.cache_clear()
+        for kernel in self.kernels():
+            # Broken code must never reach the cache on disk.
+            kernel._cache = NullCache()  # noqa: SLF001
+            kernel._reset_overloads()  # noqa: SLF001
+        function, tree = _undecorated(decorated), ast.parse(self.source())
         if function.__closure__:
             # The change may have removed the only super(), and the closure must still fit.
             tree.body[0].body += ast.parse("__class__").body
@@ -68,7 +92,9 @@ def mutants_of(file: Path) -> Iterator[Mutant]:
     statements = [node for node in nodes if isinstance(node, ast.stmt)]
     messages = [message for node in nodes for message in _messages_in(node)]
     lines = text.split("\n")
-    for change in create_mutations(str(file), text)[1]:
+    # mutmut skips decorated functions. Turning decorators into comments moves no code.
+    bare = re.sub(r"(?m)^( *)@(?=[\w.]+(\(.*\))?( +#.*)?$)", r"\1#", text)
+    for change in create_mutations(str(file), bare)[1]:
         if not isinstance(change.contained_by_top_level_function, libcst.FunctionDef):
             continue
         line, column = change.source_span.start_line, change.source_span.start_column
@@ -82,6 +108,13 @@ def mutants_of(file: Path) -> Iterator[Mutant]:
             range(innermost.lineno, innermost.end_lineno + 1),
             any(_holds(message, start) for message in messages),
         )
+
+
+def _undecorated(thing: object) -> FunctionType:
+    """The plain function inside a property, a cached property, a kernel or a wrapper."""
+    for inner in ("fget", "func", "py_func"):
+        thing = getattr(thing, inner, thing)
+    return inspect.unwrap(thing)
 
 
 def _messages_in(node: ast.AST) -> list[ast.AST]:

@@ -13,10 +13,12 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from inspect import CO_NEWLOCALS
+from unittest.mock import patch
 
 import hypothesis
 import numba
 import pytest
+from numba.core.dispatcher import Dispatcher
 
 from tools.mutate.mutants import Mutant
 
@@ -26,6 +28,8 @@ AFRESH = "collecting and running all the tests"
 Test = pytest.Item | str
 # Set by hand: a test that takes this much more CPU time than it did is taken to hang.
 PATIENCE, SPARE_SECONDS = 3, 2.0
+# Set by hand: the allowance for compiling a changed kernel.
+COMPILING_SECONDS = 20.0
 
 
 class Trials:
@@ -34,7 +38,7 @@ class Trials:
     def __init__(self, mutants: list[Mutant], arguments: list[str]) -> None:
         self.mutants, self.arguments, self.outcomes = mutants, arguments, []
         self.files = {str(mutant.file.resolve()): mutant.file for mutant in mutants}
-        self.is_fork = False
+        self.is_fork, self.spare_seconds = False, SPARE_SECONDS
         self.seconds, self.reached = {}, defaultdict(set)
         self.catches, self.trusted = defaultdict(Counter), set()
         # Tests that fail in a fork even with no change, and so prove nothing.
@@ -70,7 +74,7 @@ class Trials:
 
     @contextmanager
     def watching(self, test: Test) -> Iterator[None]:
-        """Note the time that a test takes, and the lines that it runs."""
+        """Note the time that a test takes, and the lines and kernels that it runs."""
 
         def on_line(frame, *_):
             self.reached[self.files[frame.f_code.co_filename], frame.f_lineno].add(test)
@@ -81,16 +85,22 @@ class Trials:
             is_watched = code.co_filename in self.files and code.co_flags & CO_NEWLOCALS
             return on_line if is_watched else None
 
-        began = time.process_time()
+        def on_kernel(kernel, *arguments, **options):
+            self.reached[kernel].add(test)
+            return call(kernel, *arguments, **options)
+
+        began, call = time.process_time(), Dispatcher.__call__
         for trace in (sys.settrace, threading.settrace):
             trace(on_call)
-        yield
+        with patch.object(Dispatcher, "__call__", on_kernel):
+            yield
         for trace in (sys.settrace, threading.settrace):
             trace(None)
         self.seconds[test] = time.process_time() - began
 
     def judge(self, mutant: Mutant) -> str:
-        tests = set().union(*(self.reached[mutant.file, line] for line in mutant.lines))
+        places = [*((mutant.file, line) for line in mutant.lines), *mutant.kernels()]
+        tests = set().union(*(self.reached[place] for place in places))
         if not (tests := tests - self.unfit):
             return "not reached"
         # First the quick tests, and those that caught other changes to this function.
@@ -116,6 +126,7 @@ class Trials:
             try:
                 if mutant:
                     mutant.apply()
+                    self.spare_seconds += COMPILING_SECONDS * bool(mutant.kernels())
                 code = FAILED
                 for test, following in zip(tests, [*tests[1:], AFRESH], strict=True):
                     os.write(writer, b".")
@@ -131,7 +142,7 @@ class Trials:
 
     def run(self, test: Test, following: pytest.Item | None) -> None:
         seconds = sum(self.seconds.values()) if test is AFRESH else self.seconds[test]
-        limit = PATIENCE * seconds + SPARE_SECONDS
+        limit = PATIENCE * seconds + self.spare_seconds
         signal.setitimer(signal.ITIMER_PROF, limit)
         # A test that waits for ever uses no CPU time.
         signal.setitimer(signal.ITIMER_REAL, 10 * limit)
