@@ -8,15 +8,7 @@ from importlib.util import find_spec
 from types import ModuleType
 from typing import Any
 
-from admmlib.released import library, proofs, restoration, tables
-
-# From a released path to a later one, both inside the package. Pickles name these paths too.
-# A package takes its modules with it, and a path may have moved more than once.
-MOVED = library.MOVED | proofs.MOVED | restoration.MOVED | tables.MOVED
-# The same for a "module.name" whose module remains. That module's __getattr__ is `moved_names`.
-MOVED_NAMES = (
-    library.MOVED_NAMES | proofs.MOVED_NAMES | restoration.MOVED_NAMES | tables.MOVED_NAMES
-)
+from admmlib.released.paths import MOVED, MOVED_NAMES
 
 # What a subclass of Operator, Function or Problem had to define, and its name today.
 RENAMED = {

@@ -1,4 +1,0 @@
-"""Released paths in the proofs."""
-
-MOVED: dict[str, str] = {}
-MOVED_NAMES: dict[str, str] = {}
