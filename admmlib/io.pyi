@@ -1,2 +1,2 @@
-# For type checkers. When a program runs, released/tables.py leads `admmlib.io` there.
+# For type checkers. When a program runs, released/paths.py leads `admmlib.io` there.
 from admmlib.apps.io import *  # noqa: F403
