@@ -20,16 +20,12 @@ class Claims:
     def __init__(self) -> None:
         # Keyed by item and claim, so that running a cell again replaces its rows.
         self.rows: dict[tuple[str, str], Row] = {}
+        # Each holds one row for each published number, under `NUMBER_COLUMNS`.
         self.numbers: dict[tuple[str, str], list[tuple]] = {}
 
     def add(self, **values: Any) -> None:
         row = {column: as_text(values.get(column)) for column in CLAIM_COLUMNS}
         self.rows[row["item"], row["claim"]] = row
-
-    def number_rows(self) -> list[tuple]:
-        """One row for each published number, under `NUMBER_COLUMNS`."""
-        cases = [(key, case) for key, listed in self.numbers.items() for case in listed]
-        return [(*key, self.rows[key]["verdict"], *case) for key, case in cases]
 
 
 def as_text(value: Any) -> str:

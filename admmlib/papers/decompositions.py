@@ -8,6 +8,7 @@ from skimage import draw
 from admmlib.papers.pictures import PaperPicture, Pictures
 from admmlib.support.checks import Array, finite_number, one_of
 
+# The proportions in which the linearized paper mixes the two parts.
 CARTOON_SHARE, TEXTURE_SHARE = 0.7, 0.3
 # The size of the authors' mask, and the published share of pixels that it hides.
 MASK_SHAPE, MASK_SHARE = (256, 256), 0.0912

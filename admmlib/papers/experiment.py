@@ -137,7 +137,8 @@ class Experiment:
             **options,
         )
         rows = zip(cases, theirs, numbers(measured), allowed, strict=True)
-        self.claims.numbers[item, claim] = [(case, unit, *values) for case, *values in rows]
+        judged = item, claim, self.claims.rows[item, claim]["verdict"]
+        self.claims.numbers[item, claim] = [(*judged, case, unit, *rest) for case, *rest in rows]
 
 
 def _cases(data: Any) -> dict[str, float]:

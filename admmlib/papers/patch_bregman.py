@@ -16,7 +16,7 @@ from admmlib.operators import Diagonal, Operator, Stack
 from admmlib.prox import Box, Separable, Zero
 from admmlib.support.checks import Array
 
-# Under a mask, each u-step shrinks the error of its warm start by this factor.
+# Set by hand: under a mask, each u-step shrinks the error of its warm start by this factor.
 REDUCTION = 0.1
 
 

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from PIL import Image as Raster
 from PIL import ImageOps
 
+# Set by hand, as are the JPEG's quality and the PNG's colours below.
 FILE_DPI, SCREEN_DPI = 130, 100
 # Axes of a fixed aspect can push their labels off the canvas.
 WHOLE: dict[str, Any] = {"bbox_inches": "tight", "pad_inches": 0.05}

@@ -168,7 +168,7 @@ class Report:
         """Write claims.csv, and show the claims that every run repeats."""
         rows = self._claims.rows.values()
         self._write("claims", pd.DataFrame(rows, columns=catalogue.CLAIM_COLUMNS))
-        if numbers := self._claims.number_rows():
+        if numbers := [row for listed in self._claims.numbers.values() for row in listed]:
             self.table("published", pd.DataFrame(numbers, columns=claims.NUMBER_COLUMNS))
         self._show(timed=False)
         if self.folder:
