@@ -1,8 +1,8 @@
-"""The time of `make figures` with no kernel compiled yet. `--beside CHECKOUT` prints a ratio."""
+"""The time of `make figures` or `make test` from cold caches. `--beside CHECKOUT` prints a ratio."""
 
+import argparse
 import os
 import subprocess
-import sys
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -10,21 +10,28 @@ from pathlib import Path
 from benchmarks import harness
 
 
-def run(checkout):
-    """How many figures it draws, and its seconds."""
+def run(target, checkout):
+    """Its seconds with no kernel compiled yet, and how many figures it draws."""
     make = partial(subprocess.run, cwd=checkout, check=True, stdout=subprocess.DEVNULL)
     make(["make", ".venv/.installed"])
     with tempfile.TemporaryDirectory() as scratch:
-        env = os.environ | {"NUMBA_CACHE_DIR": f"{scratch}/kernels"}
-        seconds = harness.seconds(
-            lambda: make(["make", "figures", f"ARGS=--out {scratch}"], env=env)
-        )
-        return len(list(Path(scratch).glob("*/fig_*"))), seconds
+        env = os.environ | {
+            "NUMBA_CACHE_DIR": f"{scratch}/kernels",
+            "MYPY_CACHE_DIR": f"{scratch}/types",
+        }
+        seconds = harness.seconds(lambda: make(["make", target, f"ARGS=--out {scratch}"], env=env))
+        return seconds, len(list(Path(scratch).glob("*/fig_*")))
 
 
 if __name__ == "__main__":
-    count, seconds = run(harness.DOCS.parent)
-    harness.report("performance", "figures", f"It draws {count} figures in {seconds:.0f} s.")
-    if "--beside" in sys.argv:
-        count, other = run(sys.argv[sys.argv.index("--beside") + 1])
-        print(f"The other draws {count} in {other:.0f} s. The ratio is {seconds / other:.2f}.")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("target", choices=("figures", "test"))
+    parser.add_argument("--beside", metavar="CHECKOUT")
+    parser.add_argument("--publish", action="store_true")
+    given = parser.parse_args()
+    seconds, count = run(given.target, harness.DOCS.parent)
+    work = f"draws {count} figures in" if count else "takes"
+    harness.report("performance", given.target, f"`make {given.target}` {work} {seconds:.0f} s.")
+    if given.beside:
+        other, _ = run(given.target, given.beside)
+        print(f"The other checkout takes {other:.0f} s. The ratio is {seconds / other:.2f}.")
