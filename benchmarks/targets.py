@@ -1,4 +1,4 @@
-"""The time of `make figures` or `make test` from cold caches. `--beside CHECKOUT` prints a ratio."""
+"""The time of `make figures` or `make test` from cold caches, alone or beside another checkout."""
 
 import argparse
 import os

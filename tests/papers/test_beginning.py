@@ -3,11 +3,17 @@
 import os
 import subprocess
 import sys
+from unittest import mock
 
+import matplotlib.pyplot as plt
 import nbformat
+import numpy as np
+import pandas as pd
 import pytest
+from IPython.core.formatters import PlainTextFormatter
 from nbformat.v4 import new_code_cell, new_notebook
 
+from admmlib.papers import begin
 from admmlib.papers.run.parameters import notebook_path
 
 BODY = """\
@@ -61,3 +67,49 @@ def test_own_settings_and_scripts_change_nothing(tmp_path):
 @pytest.mark.slow
 def test_a_parameter_that_cannot_be_read_is_refused_by_name(tmp_path):
     assert "parameter quick needs a value such as False" in run(tmp_path / "a", "maybe", {}).stderr
+
+
+@pytest.fixture
+def shell(monkeypatch):
+    """A stand-in for IPython's. What `begin` changes in this process is put back afterwards."""
+    shell = mock.MagicMock()
+    shell.display_formatter.formatters = {"text/plain": mock.MagicMock()}
+    monkeypatch.setattr("IPython.get_ipython", lambda: shell)
+    monkeypatch.setattr(plt, "switch_backend", shell.switch_backend)
+    monkeypatch.setattr("admmlib.support.threads.limit_blas", shell.limit_blas)
+    monkeypatch.setattr(sys, "path", [*sys.path])
+    with mock.patch.dict(os.environ), plt.rc_context():
+        yield shell
+
+
+def test_the_libraries_and_the_shell_go_back_to_their_defaults(shell):
+    defaults = np.get_printoptions(), np.geterr(), pd.get_option("display.precision")
+    own = {"precision": 2, "threshold": 3, "edgeitems": 1, "linewidth": 9, "suppress": True}
+    own |= {"sign": "+", "floatmode": "fixed", "legacy": "1.13"}
+    with (
+        np.printoptions(**own),
+        np.errstate(all="raise"),
+        pd.option_context("display.precision", 1),
+    ):
+        begin("tour", {"images": None, "out": None, "figure_format": "png", "quick": False})
+        assert (np.get_printoptions(), np.geterr(), pd.get_option("display.precision")) == defaults
+    text, default = shell.display_formatter.formatters["text/plain"], PlainTextFormatter()
+    for setting in ("float_precision", "pprint", "max_width"):
+        assert getattr(text, setting) == getattr(default, setting)
+    assert shell.ast_node_interactivity == "last_expr"
+    shell.switch_backend.assert_called_once_with("module://matplotlib_inline.backend_inline")
+    shell.limit_blas.assert_called_once()
+
+
+def test_only_what_papermill_passed_is_read_as_a_value(shell, tmp_path, capsys):
+    (tmp_path / "boy_texture.png").touch()
+    names = {"images": tmp_path, "out": tmp_path, "figure_format": "svg"}
+    names |= {
+        "quick": "yes",
+        "seed": "3",
+        "In": ["seed = '3'", "# Parameters\nquick = mine = 'yes'"],
+    }
+    report = begin("tour", names)
+    assert (names["quick"], names["seed"]) == (True, "3")
+    assert (report.folder, report.figure_format, report.quick) == (tmp_path / "tour", "svg", True)
+    assert ": boy_texture.png; stand-ins replace cameraman, barbara" in capsys.readouterr().out

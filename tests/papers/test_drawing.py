@@ -1,19 +1,18 @@
 """Figures, their pixels, and the notebook that holds them."""
 
+import io
+
 import matplotlib.pyplot as plt
 import nbformat
 import numpy as np
+import pytest
 from matplotlib.figure import Figure
+from PIL import Image
 
 from admmlib import methods
-from admmlib.papers import drawings, plots, raster
+from admmlib.papers import plots, raster
+from admmlib.papers.catalogue import WIDGET
 from admmlib.papers.run import runner
-
-
-def test_the_stand_in_s_checks_repeat_every_six_pixels():
-    checks = drawings.textured_scene(120)[0][:72, :24]
-    spectrum = np.abs(np.fft.rfft2(checks))[6:36, 2:]
-    assert np.unravel_index(spectrum.argmax(), spectrum.shape) == (72 // 6 - 6, 24 // 6 - 2)
 
 
 def test_a_method_keeps_its_colour_and_a_constant_step_is_dashed():
@@ -34,11 +33,93 @@ def test_a_figure_that_spills_over_is_drawn_whole_at_the_files_resolution():
     assert abs(raster.rendered(figure).width - round(2.1 * raster.FILE_DPI)) <= 1
 
 
-def test_tags_fold_a_stored_cell():
-    tags = [], ["hide-input"], ["solution"], ["injected-parameters"]
-    cells = [nbformat.v4.new_code_cell("a = 1\nout = 2", metadata={"tags": t}) for t in tags]
-    metadata = {"kernelspec": {"name": "a", "display_name": "a"}, "language_info": {"name": "a"}}
-    runner._tidy(nbformat.v4.new_notebook(cells=cells, metadata=metadata))
-    folded = [sorted(cell.metadata.get("jupyter", ())) for cell in cells]
-    assert folded == [[], ["source_hidden"], ["outputs_hidden", "source_hidden"], []]
-    assert [cell.source for cell in cells[2:]] == ["a = 1\nout = 2", "a = 1"]
+def test_a_stored_notebook_keeps_nothing_that_varies_between_runs():
+    new = nbformat.v4
+    pieces = [("stdout", "a"), ("stdout", "b"), ("stderr", "c")]
+    outputs = [new.new_output("stream", name=name, text=text) for name, text in pieces]
+    outputs += [new.new_output("display_data", {WIDGET: {}, "text/plain": "still"})] * 2
+    timed = {"tags": ["hide-input"], "papermill": {"duration": 1}}
+    cells = [new.new_code_cell(outputs=outputs, metadata=timed), new.new_markdown_cell("a")]
+    cells += [
+        new.new_code_cell("a = 1\nout = 3\nb = 2", metadata={"tags": ["injected-parameters"]})
+    ]
+    cells += [new.new_code_cell(metadata={"tags": ["solution"]})]
+    kept = {"kernelspec": {"name": "a", "display_name": "a"}, "language_info": {"name": "a"}}
+    varying = {"papermill": {}, "language_info": {"name": "a", "version": "3.11"}}
+    runner._tidy(notebook := new.new_notebook(cells=cells, metadata=kept | varying))
+    code, text, injected, solution = notebook.cells
+    assert notebook.metadata == kept
+    assert code.metadata == {"tags": ["hide-input"], "jupyter": {"source_hidden": True}}
+    assert solution.metadata.jupyter == {"source_hidden": True, "outputs_hidden": True}
+    assert (text.metadata, injected.id, injected.source) == (
+        {},
+        injected.metadata.tags[0],
+        "a = 1\nb = 2",
+    )
+    shown = [output.get("text") or output.data for output in code.outputs]
+    assert shown == ["ab", "c", *[{"text/plain": "still"}] * 2]
+
+
+def test_a_gallery_fills_its_rows_and_keeps_one_grey_scale():
+    pictures = [(str(k), np.array([[-2.0, k, 9]])) for k in range(5)]
+    figure = plots.gallery(pictures, columns=4, limits=(-1, 7))
+    assert figure.axes[0].get_gridspec().get_geometry() == (2, 4)
+    assert figure.get_size_inches() == pytest.approx([plots.WIDTH, 2 * (plots.WIDTH / 4 + 0.17)])
+    assert [ax.get_title() for ax in figure.axes] == [*"01234", "", "", ""]
+    assert not any(ax.axison for ax in figure.axes)
+    for k, ax in enumerate(figure.axes[:5]):
+        greys = ax.images[0].to_rgba(ax.images[0].get_array())[0, :, :3]
+        assert greys == pytest.approx(np.outer([0, (k + 1) / 8, 1], np.ones(3)), abs=1 / 255)
+    plt.close(figure)
+
+
+def test_a_flat_picture_is_not_stretched_from_black_to_white():
+    plots.show(ax := Figure().add_subplot(), np.array([[0.4, 0.6]]), "flat")
+    assert ax.images[0].norm(ax.images[0].get_array()).tolist() == [[0.4, 0.6]]
+
+
+def test_an_unknown_method_has_a_line_and_other_known_ones_keep_theirs():
+    assert plots.line("Mine") == {"color": plots.RED, "linestyle": "--"}
+    assert plots.line(methods.Classic()) == {"color": plots.BLACK, "linestyle": "-"}
+
+
+@pytest.mark.parametrize(
+    ("scale", "top", "is_thinned"), [("log", 50, False), ("log", 200, True), ("linear", 1e4, False)]
+)
+def test_only_a_long_logarithmic_axis_loses_its_minor_ticks(scale, top, is_thinned):
+    ax = Figure().add_subplot(yscale=scale, ylim=(1, top))
+    ax.minorticks_on()
+    plots.thin_ticks(ax.figure)
+    assert (len(ax.get_yticks(minor=True)) == 0) == is_thinned
+
+
+def test_the_style_replaces_the_user_s_settings():
+    with plt.rc_context({"image.origin": "lower"}):
+        plots.use_style()
+        ax = Figure().add_subplot()
+        assert plt.rcParams["image.origin"] == "upper"
+        assert [ax.plot([0])[0].get_color() for _ in plots.PALETTE] == list(plots.PALETTE)
+    assert [side for side, spine in ax.spines.items() if spine.get_visible()] == ["left", "bottom"]
+    assert ax.figure.get_figwidth() == plots.WIDTH
+    assert ax.figure.get_constrained_layout()
+
+
+def test_a_figure_is_cut_to_its_ink_and_a_white_margin():
+    figure = Figure((2, 2))
+    figure.add_artist(plt.Rectangle((0.1, 0.2), 0.5, 0.2, color="red", linewidth=0))
+    pixels = np.asarray(raster.rendered(figure))
+    assert pixels.shape == (52 + 12, 130 + 12, 3)
+    assert np.all(pixels[6:-6, 6:-6] == [255, 0, 0]) and np.all(pixels[:6] == 255)
+
+
+@pytest.mark.parametrize(("has_pictures", "kind"), [(True, "JPEG"), (False, "PNG")])
+def test_the_notebook_s_copy_is_lighter_and_described(has_pictures, kind):
+    copy = raster.for_screen(Image.new("RGB", (130, 8), "red"), "a red bar", has_pictures)
+    read = Image.open(io.BytesIO(copy.data))
+    assert (read.format, copy.format, copy.width, copy.alt) == (
+        kind,
+        kind.lower(),
+        100,
+        "a red bar",
+    )
+    assert read.convert("RGB").getpixel((3, 3)) == pytest.approx((255, 0, 0), abs=2)

@@ -20,7 +20,7 @@ from admmlib.papers.catalogue import (
     file_stem,
 )
 from admmlib.papers.claims import is_timed, read_claims, record_of
-from admmlib.papers.run.parameters import assign_parameters, notebook_path, parameters_of
+from admmlib.papers.run.parameters import Parameter, assign_parameters, notebook_path, parameters_of
 
 FIGURES = Path(__file__).parents[2] / "figures"
 
@@ -182,3 +182,37 @@ def test_a_parameter_is_read_as_a_value(name, text, value):
 def test_a_bad_parameter_is_refused(given, message):
     with pytest.raises(ValueError, match=message):
         assign_parameters(["symmetric_admm"], given)
+
+
+@pytest.mark.parametrize(
+    ("default", "given", "value"),
+    [
+        *((False, word, True) for word in ("True", "yes", "1", 1)),
+        *((True, word, False) for word in ("FALSE", "no", "0")),
+        (None, "none", None),
+        (None, "text", "text"),
+        ("plain", "1", "1"),
+        ((1, 2), "3", [3]),
+        ([(1, 0.5)], "[(2, 3), (4, 5.0)]", [[2, 3], [4, 5.0]]),
+        ([], "('a', 1)", ["a", 1]),
+        *((default, given, ValueError) for default, given in [(False, 2), (1, 0.5), (0.5, True)]),
+        *(([(1, 2)], given, ValueError) for given in ("[]", "[1]", "[(1, 'a')]", "[()]")),
+    ],
+)
+def test_a_parameter_takes_the_kind_of_its_default(monkeypatch, default, given, value):
+    declared = {"own": Parameter(default, "")}
+    monkeypatch.setattr("admmlib.papers.run.parameters.parameters_of", lambda name: declared)
+    if value is ValueError:
+        with pytest.raises(ValueError, match="needs a value such as"):
+            assign_parameters(["tour"], {"own": given})
+    else:
+        assert repr(assign_parameters(["tour"], {"own": given})["tour"]["own"]) == repr(value)
+
+
+def test_each_notebook_gets_its_own_parameters_and_whole_paths(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assigned = assign_parameters(
+        ["tour", "symmetric_admm"], {"r": 0.5, "out": 2024, "images": None}
+    )
+    folders = {"out": str(tmp_path.resolve() / "2024"), "images": None}
+    assert assigned == {"tour": folders, "symmetric_admm": folders | {"r": 0.5}}

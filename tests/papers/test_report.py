@@ -5,12 +5,16 @@ import time
 from functools import partial
 
 import matplotlib.pyplot as plt
+import nbformat
 import numpy as np
+import pandas as pd
 import pytest
 from PIL import Image
 
 from admmlib.papers import Pictures, Report, plots, psnr, snr, timing
+from admmlib.papers.catalogue import PAPERS
 from admmlib.papers.claims import count_verdicts
+from admmlib.papers.run.parameters import notebook_path
 from admmlib.papers.run.runner import read_claims
 
 
@@ -18,6 +22,12 @@ from admmlib.papers.run.runner import read_claims
 def own_style():
     with plt.rc_context():
         yield
+
+
+@pytest.fixture
+def shown(monkeypatch):
+    monkeypatch.setattr("admmlib.papers.report.display", (outputs := []).append)
+    return outputs
 
 
 def verdicts(report):
@@ -36,8 +46,7 @@ def test_verdicts_follow_from_the_tolerance(tmp_path):
     assert verdicts(report) == expected
 
 
-def test_the_claims_are_shown_and_counted(tmp_path, monkeypatch):
-    monkeypatch.setattr("admmlib.papers.report.display", (shown := []).append)
+def test_the_claims_are_shown_and_counted(tmp_path, shown):
     report = Report("paper", tmp_path)
     report.compare("Table 1", "on the edge", 10, 11, within=1)
     report.finish()
@@ -79,6 +88,7 @@ def test_quality_measures():
     truth = np.full(4, 0.1)
     assert snr(truth + 0.01, truth) == pytest.approx(20)
     assert psnr(truth + 0.01, truth) == pytest.approx(40)
+    assert psnr(truth + 0.01, truth, peak=10) == pytest.approx(60)
 
 
 def test_every_kind_of_row_keeps_its_source_in_the_seventh_column(tmp_path):
@@ -113,3 +123,60 @@ def test_timed_runs_take_turns_and_leave_out_waiting():
     assert order == list("abab")
     assert seconds.shape == (2, 2)
     assert seconds.max().max() < 0.1 <= wait("outside")
+
+
+@pytest.mark.parametrize("name", PAPERS)
+def test_a_stored_notebook_shows_the_present_run_of_record(name, shown):
+    """If this fails, run `make notebooks`."""
+    stored = []
+    for cell in nbformat.read(notebook_path(name), 4).cells:
+        last = cell.source.splitlines()[-1]
+        if last.startswith(("report.summary(", "report.of_record(")):
+            exec(last, {"report": Report(name)})
+            stored.append(cell.outputs[-1].data["text/html"])
+    assert len(stored) > 1
+    assert [table.data for table in shown] == stored
+
+
+def test_each_kind_of_row_is_written_in_full(tmp_path, shown):
+    report = Report("paper", tmp_path, quick=True)
+    report.compare("Table 1", "near", 10, 10.123456, within=1 / 3, note="Why.", timed=True)
+    report.claim("Figure 1", "faster", True, None, True)
+    report.redrawn("Figure 2", "pictures", note="Ours.")
+    report.check("Lemma 1", "falls", 20000.0, True, note="Exact.")
+    report.finish()
+    quick, undecided = "Quick run, at reduced size.", "not comparable"
+    why = f"Rests on timings. Tolerance ±0.333. Why. {quick}"
+    assert [list(row.values())[:7] for row in read_claims(report.folder / "claims.csv")] == [
+        ["Table 1", "near", "10", "10.12", undecided, why, ""],
+        ["Figure 1", "faster", "True", "", undecided, quick, ""],
+        ["Figure 2", "pictures", "shown only", "redrawn", undecided, "Ours.", ""],
+        ["Lemma 1", "falls", "proven", "20000.0", "matches", "Exact.", ""],
+    ]
+    report.timed_claims()
+    repeatable, timed = (table.data for table in shown)
+    assert "Lemma 1" in repeatable and "Table 1" not in repeatable
+    assert "Table 1" in timed and "Lemma 1" not in timed
+
+
+def test_a_table_is_written_to_six_digits_and_only_another_run_s_files_are_named(tmp_path):
+    report = Report("paper", tmp_path / "made" / "anew")
+    report.table("3.1", pd.DataFrame({"third": [1 / 3]}))
+    report.figure(1, plots.gallery({"ramp": np.tri(8)}))
+    for name in ("table_2.csv", "fig_2.svg", "paper.ipynb", "notes.txt"):
+        (report.folder / name).touch()
+    with pytest.warns(UserWarning, match=r"not from this run: fig_2.svg, table_2.csv$"):
+        report.finish()
+    assert (report.folder / "table_3_1.csv").read_bytes() == b"third\n0.333333\n"
+
+
+def test_a_figure_is_saved_shown_and_closed(tmp_path, shown):
+    report, open_before = Report("paper", tmp_path), plt.get_fignums()
+    report.figure("grey", plots.gallery({"ramp": np.tri(8)}), "a ramp")
+    report.figure("red", plt.subplots(figsize=(1, 1))[1].plot([0, 1], "r")[0].figure, show=False)
+    assert [(image.alt, image.format) for image in shown] == [("a ramp", "jpeg")]
+    assert plt.get_fignums() == open_before
+    for name, mode, holds in (("grey", "L", "yes"), ("red", "RGB", "no")):
+        with Image.open(report.folder / f"fig_{name}.png") as file:
+            assert (file.mode, file.text["Holds pictures"]) == (mode, holds)
+            assert file.info["dpi"] == pytest.approx((130, 130), abs=0.01)
