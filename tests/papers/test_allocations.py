@@ -44,5 +44,5 @@ def test_the_shares_and_the_prices_start_at_one():
 
 def test_the_start_describes_itself():
     start = all_ones(Allocation([prox.NonnegativeLinear(3.0)] * 2, np.full(4, 10.0)))
-    assert (start.objective, start.iterations, start.converged) == (3 * 2 * 4, 0, False)
+    assert (start.objective, start.iterations, start.status) == (3 * 2 * 4, 0, "max_iter")
     assert np.array_equal(start.x, np.ones((2, 4)))

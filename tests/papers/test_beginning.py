@@ -78,7 +78,7 @@ def shell(monkeypatch):
     monkeypatch.setattr(plt, "switch_backend", shell.switch_backend)
     monkeypatch.setattr("admmlib.support.threads.limit_blas", shell.limit_blas)
     monkeypatch.setattr(sys, "path", [*sys.path])
-    with mock.patch.dict(os.environ), plt.rc_context():
+    with mock.patch.dict(os.environ):
         yield shell
 
 

@@ -1,11 +1,13 @@
 """Figures, their pixels, and the notebook that holds them."""
 
 import io
+from unittest import mock
 
 import matplotlib.pyplot as plt
 import nbformat
 import numpy as np
 import pytest
+from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -27,10 +29,29 @@ def test_a_gallery_makes_room_for_its_titles():
     plt.close("all")
 
 
-def test_a_figure_that_spills_over_is_drawn_whole_at_the_files_resolution():
+@pytest.mark.parametrize("corner", [(-0.5, 0.2), (0.5, 0.2), (0.2, -0.5), (0.2, 0.5)])
+def test_a_figure_that_spills_over_any_edge_is_drawn_whole(corner):
     figure = Figure((1, 1))
-    figure.add_axes((0, 0, 2, 1), xticks=[], yticks=[])
-    assert abs(raster.rendered(figure).width - round(2.1 * raster.FILE_DPI)) <= 1
+    size = [1 if abs(place) == 0.5 else 0.5 for place in corner]
+    figure.add_axes((*corner, *size), xticks=[], yticks=[])
+    expected = (np.array(size) + 0.1) * raster.FILE_DPI
+    assert raster.rendered(figure).size == pytest.approx(expected, abs=1)
+
+
+@pytest.mark.parametrize(("aspect", "drawings"), [("auto", 0), ("equal", 1)])
+def test_only_axes_of_a_fixed_aspect_cost_a_second_drawing(aspect, drawings):
+    figure = Figure((2, 2))
+    figure.add_axes((0.3, 0.3, 0.4, 0.4), aspect=aspect)
+    with mock.patch.object(figure, "savefig", wraps=figure.savefig) as savefig:
+        raster.rendered(figure)
+    assert savefig.call_count == drawings
+
+
+def test_the_notebook_s_copy_of_a_plot_keeps_its_colours_apart():
+    colours = np.uint8(255 * to_rgba_array(plots.PALETTE)[None, :, :3])
+    copy = raster.for_screen(Image.fromarray(colours), "", has_pictures=False)
+    assert np.allclose(Image.open(io.BytesIO(copy.data)).convert("RGB"), colours, atol=8)
+    assert copy.width == 7
 
 
 def test_a_stored_notebook_keeps_nothing_that_varies_between_runs():

@@ -216,3 +216,11 @@ def test_each_notebook_gets_its_own_parameters_and_whole_paths(tmp_path, monkeyp
     )
     folders = {"out": str(tmp_path.resolve() / "2024"), "images": None}
     assert assigned == {"tour": folders, "symmetric_admm": folders | {"r": 0.5}}
+
+
+def test_a_parameter_means_what_the_comment_on_its_last_line_says(tmp_path, monkeypatch):
+    cell = nbformat.v4.new_code_cell("a = 1  # first\nb = [\n    2,\n]  # second\nc = 3")
+    cell.metadata.tags = ["parameters"]
+    nbformat.write(nbformat.v4.new_notebook(cells=[cell]), path := tmp_path / "own.ipynb")
+    monkeypatch.setattr("admmlib.papers.run.parameters.notebook_path", lambda name: path)
+    assert parameters_of("own") == {"a": (1, "first"), "b": ([2], "second"), "c": (3, "")}

@@ -1,6 +1,7 @@
 """Fetching pictures from a loopback mirror, and using them as the authors do."""
 
 import hashlib
+import re
 import socket
 import threading
 from functools import partial
@@ -10,6 +11,7 @@ from unittest import mock
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pooch
 import pytest
 from PIL import Image
 
@@ -68,7 +70,8 @@ def test_a_missing_or_altered_file_is_named_and_the_rest_are_kept(mirror, capsys
     mirror.files["peppers.png"].unlink()
     mirror.files["mask.bmp"].write_bytes(b"something else")
     assert mirror.fetch() == 1
-    error = capsys.readouterr().err
+    printed, error = capsys.readouterr()
+    assert "peppers.png: failed (" in printed
     assert f"peppers.png: {mirror.url[:-1]} answered 404" in error
     assert "mask.bmp: the download has the wrong SHA-256" in error
     assert names_in(mirror.folder) == set(ORIGINALS) - {"peppers.png", "mask.bmp"}
@@ -101,7 +104,7 @@ def test_one_parameter_fetches_in_a_notebook(mirror, monkeypatch):
     from admmlib.papers import beginning
 
     monkeypatch.setenv("ADMMLIB_MIRROR", mirror.url)
-    monkeypatch.setattr("pooch.os_cache", lambda name: mirror.folder)
+    monkeypatch.setattr("pooch.os_cache", {"admmlib": mirror.folder}.get)
     # The rest of `begin` would change this process's settings.
     for reset in ("_reset_libraries", "search_working_folder_last", "ONE_BLAS_THREAD"):
         monkeypatch.setattr(beginning, reset, mock.MagicMock())
@@ -122,7 +125,8 @@ def test_the_authors_crop_mixture_and_mask(tmp_path):
     )
     boy = synthetic("boy", 8, pictures)
     mixture = 0.7 * pixels["boy_cartoon"] + 0.3 * pixels["boy_texture"]
-    assert boy.is_classic
+    assert (boy.label, boy.is_classic) == ("Boy", True)
+    assert paper_mask((256, 256), pictures)[1:] == ("Mask", True)
     assert boy.pixels == pytest.approx(mixture / 255)
     # A folder may hold the cartoon alone, under the mixture's name.
     tomjerry = synthetic("tomjerry", 8, pictures)
@@ -140,3 +144,14 @@ def test_a_figure_that_shows_a_picture_is_never_stored(tmp_path):
     report.figure(2, plt.subplots()[1].plot([1, 2])[0].figure)
     Image.new("L", (2, 2)).save(report.folder / "fig_3.png")
     assert [file.name for file in report.folder.iterdir() if may_be_stored(file)] == ["fig_2.png"]
+
+
+def test_each_address_is_pinned_and_a_silent_server_is_given_up(tmp_path, monkeypatch):
+    monkeypatch.delenv("ADMMLIB_MIRROR", raising=False)
+    monkeypatch.setattr(pooch, "retrieve", retrieve := mock.Mock())
+    assert main(["fetch-pictures", str(tmp_path)]) == 0
+    assert retrieve.call_count == len(ORIGINALS)
+    for (address, *_), options in retrieve.call_args_list:
+        assert re.match("https://raw.githubusercontent.com/[^/]+/[^/]+/[0-9a-f]{40}/", address)
+        assert 0 < options["downloader"].kwargs["timeout"] < 60
+        assert options["downloader"].progressbar is False

@@ -18,12 +18,6 @@ from admmlib.papers.run.parameters import notebook_path
 from admmlib.papers.run.runner import read_claims
 
 
-@pytest.fixture(autouse=True)
-def own_style():
-    with plt.rc_context():
-        yield
-
-
 @pytest.fixture
 def shown(monkeypatch):
     monkeypatch.setattr("admmlib.papers.report.display", (outputs := []).append)
@@ -180,3 +174,8 @@ def test_a_figure_is_saved_shown_and_closed(tmp_path, shown):
         with Image.open(report.folder / f"fig_{name}.png") as file:
             assert (file.mode, file.text["Holds pictures"]) == (mode, holds)
             assert file.info["dpi"] == pytest.approx((130, 130), abs=0.01)
+
+
+def test_a_run_with_no_claims_still_writes_the_columns(tmp_path):
+    Report("paper", tmp_path).finish()
+    assert (tmp_path / "paper" / "claims.csv").read_text().startswith("item,claim,published,")

@@ -5,6 +5,7 @@ import pytest
 from PIL import Image
 
 from admmlib.papers import Pictures, drawings
+from admmlib.papers.catalogue import PICTURES, pictures_found
 from admmlib.papers.decompositions import paper_mask, scratch_mask, synthetic
 from admmlib.papers.pictures import fit
 
@@ -82,8 +83,19 @@ def test_a_small_picture_is_enlarged_by_cubics():
 
 
 def test_only_a_file_of_twice_the_size_is_quartered(tmp_path):
-    pixels = np.random.default_rng(0).integers(256, size=(12, 12, 3), dtype="u1")
+    pixels = np.random.default_rng(0).integers(256, size=(12, 16, 3), dtype="u1")
     Image.fromarray(pixels).save(tmp_path / "barbara.png")
-    for size, quarter, part in ((6, False, pixels), (7, True, pixels), (6, True, pixels[6:, 6:])):
+    for size, quarter, part in ((6, False, pixels), (7, True, pixels), (6, True, pixels[6:, 8:])):
         loaded = Pictures(tmp_path).load("barbara", size, colour=True, quarter=quarter)
         assert loaded.pixels == pytest.approx(fit(part, size, colour=True))
+
+
+def test_a_photograph_of_scikit_image_loads_by_its_own_name():
+    assert Pictures().load("coins", 8)[1:] == ("coins", False)
+
+
+def test_a_folder_with_every_picture_needs_no_stand_in(tmp_path):
+    assert ": none; stand-ins replace cameraman, " in pictures_found(tmp_path)
+    for name in PICTURES:
+        (tmp_path / f"{name}.png").touch()
+    assert pictures_found(tmp_path).endswith(", circles.png, mask.png; stand-ins replace none")

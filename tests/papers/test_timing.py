@@ -1,3 +1,4 @@
+import warnings
 from itertools import islice
 
 import numpy as np
@@ -25,3 +26,15 @@ def test_the_steps_refuse_what_solve_refuses():
     three = Problem([*PROBLEM.blocks, Block(prox.Zero())])
     with pytest.raises(ValueError, match="step <"):
         next(timing.steps(three, methods.Substitution("forward", 0.9, penalty=1)))
+
+
+def test_the_steps_of_a_diverging_method_overflow_in_silence():
+    class Exploding(methods.Classic):
+        def iterate(self, state):
+            while True:
+                state.dual[...] = np.full(4, 1e308) * 10 - np.inf
+                yield
+
+    with warnings.catch_warnings(action="error"):
+        state, _ = next(timing.steps(PROBLEM, Exploding(penalty=1)))
+    assert np.isnan(state.dual).all() and state.notes == {}
