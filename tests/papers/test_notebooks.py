@@ -224,3 +224,7 @@ def test_a_parameter_means_what_the_comment_on_its_last_line_says(tmp_path, monk
     nbformat.write(nbformat.v4.new_notebook(cells=[cell]), path := tmp_path / "own.ipynb")
     monkeypatch.setattr("admmlib.papers.run.parameters.notebook_path", lambda name: path)
     assert parameters_of("own") == {"a": (1, "first"), "b": ([2], "second"), "c": (3, "")}
+
+
+def test_the_tour_has_no_run_of_record():
+    assert record_of("tour") == []

@@ -38,3 +38,9 @@ def test_the_steps_of_a_diverging_method_overflow_in_silence():
     with warnings.catch_warnings(action="error"):
         state, _ = next(timing.steps(PROBLEM, Exploding(penalty=1)))
     assert np.isnan(state.dual).all() and state.notes == {}
+
+
+def test_the_steps_leave_out_the_time_between_them(monkeypatch):
+    monkeypatch.setattr(timing, "now", iter([5, 6, 20, 22]).__next__)
+    taken = islice(timing.steps(PROBLEM, methods.Classic(penalty=1)), 2)
+    assert [seconds for _, seconds in taken] == [1, 3]
