@@ -8,7 +8,6 @@ import numpy as np
 from scipy.fft import irfft2, rfft2, set_workers
 
 import admmlib
-from admmlib.operators.planes import PlaneTransform
 from admmlib.support.threads import limit_threads, thread_count
 from benchmarks import harness
 from benchmarks.twins.total_variation import iterates
@@ -28,13 +27,12 @@ def iteration_row(image, threads):
         with set_workers(threads):
             return next(islice(run, count - 1, None))
 
-    plane = PlaneTransform(image.shape, image.dtype, periodic=True, rows_only=False)
-    coefficients, pixels = plane.empty(), image.copy()
+    basis = admmlib.operators.Gradient(image.shape).gram_spectrum()
+    coefficients, pixels = basis.analyse(image), image.copy()
 
     def own_transforms():
         for _ in range(COUNT):
-            plane.analyse(pixels, coefficients)
-            plane.synthesise(coefficients, pixels)
+            basis.synthesise(basis.analyse(pixels, coefficients), pixels.shape, pixels)
 
     solvers = {
         "ours": partial(deblur, image),

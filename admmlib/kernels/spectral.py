@@ -10,40 +10,23 @@ from admmlib.support.threads import in_parts
 
 
 @kernel
-def _add_and_scale(start: int, stop: int, x: Array, other: Array, factors: Array, c: float) -> None:
-    if len(x) == len(factors):
-        for i in range(np.uint64(start), np.uint64(stop)):
-            x[i] = factors[i] * (x[i] + c * other[i])
-        return
-    for i in range(np.uint64(start), np.uint64(stop)):
-        real = i + i
-        imaginary = real + np.uint64(1)
-        x[real] = factors[i] * (x[real] + c * other[real])
-        x[imaginary] = factors[i] * (x[imaginary] + c * other[imaginary])
-
-
-def add_and_scale(x: Array, other: Array, factors: Array, c: float = 1.0) -> None:
-    """x ← factors·(x + c·other) in each channel, for real factors and real or complex x."""
-    shared = factors.ravel(), factors.dtype.type(c)
-    for channels in zip(x, other, strict=True):
-        flat = [channel.ravel().view(factors.dtype) for channel in channels]
-        in_parts(_add_and_scale, factors.size, 2 * flat[0].size, *flat, *shared)
-
-
-@kernel
-def _solve_and_blur(
-    start: int, stop: int, x: Array, fit: Array, blur: Array, inverse: Array, ratio: float
+def _deconvolve(
+    start: int, stop: int, arrays: tuple[Array, ...], ratio: float, blurs: bool
 ) -> None:
+    x, seen, blur, inverse = arrays
     for i in range(np.uint64(start), np.uint64(stop)):
-        solved = inverse[i] * (x[i] + ratio * (np.conj(blur[i]) * fit[i]))
-        x[i], fit[i] = solved, blur[i] * solved
+        x[i] = solved = inverse[i] * (x[i] + ratio * (np.conj(blur[i]) * seen[i]))
+        if blurs:
+            seen[i] = blur[i] * solved
 
 
-def solve_and_blur(x: Array, fit: Array, blur: Array, inverse: Array, ratio: float) -> None:
-    """x ← inverse·(x + ratio·blur*·fit), and then fit ← blur·x, in each channel."""
-    shared = blur.ravel(), inverse.ravel(), inverse.dtype.type(ratio)
-    for own, other in zip(x, fit, strict=True):
-        in_parts(_solve_and_blur, own.size, 4 * own.size, own.ravel(), other.ravel(), *shared)
+def deconvolve(
+    x: Array, seen: Array, blur: Array, inverse: Array, ratio: float, blurs: bool
+) -> None:
+    """x ← inverse·(x + ratio·blur*·seen) in each channel. If `blurs`, then seen ← blur·x."""
+    for own, other in zip(x, seen, strict=True):
+        arrays = own.ravel(), other.ravel(), blur.ravel(), inverse.ravel()
+        in_parts(_deconvolve, own.size, 4 * own.size, arrays, inverse.dtype.type(ratio), blurs)
 
 
 @kernel

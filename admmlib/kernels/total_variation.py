@@ -5,30 +5,48 @@ multiplier u. Each update returns five sums of squares: of the residual, of its 
 of u, and of the distance between u and the multiplier for which x is optimal.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from admmlib.kernels.jit import kernel, summing_kernel
 from admmlib.support.checks import Array
 from admmlib.support.threads import in_parts
 
-Sums = tuple[float, float, float, float, float]
 # Set by hand: so many entries are summed in the data's precision before float64 takes over.
 RUN = 4096
 
 
+class GradientRows(NamedTuple):
+    """The rows ∇x = d, as lines of images that are `height` lines high."""
+
+    d: Array
+    u: Array
+    adjoint: Array  # It receives ∇ᵀ(d + u).
+    height: int
+    wrap: bool
+
+
+def gradient_rows(d: Array, u: Array, adjoint: Array, wrap: bool) -> GradientRows:
+    """Views of a flat d and u, and of an `adjoint` in the image's shape."""
+    lines = adjoint.reshape(-1, adjoint.shape[-1])
+    field = 2, *lines.shape
+    return GradientRows(d.reshape(field), u.reshape(field), lines, adjoint.shape[-2], wrap)
+
+
+@kernel
+def _below(line: int, height: int, wrap: bool) -> int:
+    row = line % height
+    return line + 1 if row < height - 1 else (line - row if wrap else line)
+
+
 @summing_kernel
 def _update_span(
-    x: Array,
-    d: Array,
-    u: Array,
-    line: int,
-    below: int,
-    columns: tuple[int, int, int],
-    settings: Array,
-    sums: Array,
+    x: Array, rows: GradientRows, line: int, columns: tuple[int, ...], settings: Array, sums: Array
 ) -> None:
     """Update columns[0] ≤ j < columns[1] of a line; the first has columns[2] on its right."""
     r, s, level = settings[0], settings[1], settings[2]
+    d, u, below = rows.d, rows.u, _below(line, rows.height, rows.wrap)
     zero, one = x.dtype.type(0), x.dtype.type(1)
     residual = gradient = split = dual = mismatch = zero
     i, first, right = np.uint64(line), np.uint64(columns[0]), np.uint64(columns[2])
@@ -56,8 +74,9 @@ def _update_span(
 
 
 @kernel
-def _adjoint_line(d: Array, u: Array, out: Array, line: int, height: int, wrap: bool) -> None:
+def _adjoint_line(rows: GradientRows, line: int) -> None:
     """One line of ∇ᵀ(d + u)."""
+    d, u, out, height, wrap = rows
     zero, one = out.dtype.type(0), out.dtype.type(1)
     row, last = line % height, np.uint64(out.shape[1] - 1)
     i, above = np.uint64(line), np.uint64(line - 1 if row else line + height - 1)
@@ -75,113 +94,59 @@ def _adjoint_line(d: Array, u: Array, out: Array, line: int, height: int, wrap: 
 
 
 @kernel
-def _adjoint(
-    start: int, stop: int, d: Array, u: Array, out: Array, height: int, wrap: bool
-) -> None:
+def _adjoint(start: int, stop: int, rows: GradientRows) -> None:
     for line in range(start, stop):
-        _adjoint_line(d, u, out, line, height, wrap)
+        _adjoint_line(rows, line)
 
 
 @kernel
 def _update(
-    start: int,
-    stop: int,
-    x: Array,
-    d: Array,
-    u: Array,
-    out: Array,
-    height: int,
-    wrap: bool,
-    settings: Array,
-    sums: Array,
-) -> None:
-    last = x.shape[1] - 1
-    spans = (0, last, 1), (last, last + 1, 0 if wrap else last)
+    start: int, stop: int, x: Array, rows: GradientRows, settings: Array
+) -> tuple[int, Array]:
+    last, sums = x.shape[1] - 1, np.zeros(5)
+    spans = (0, last, 1), (last, last + 1, 0 if rows.wrap else last)
     for line in range(start, stop):
-        row = line % height
-        below = line + 1 if row < height - 1 else (line - row if wrap else line)
         for columns in spans:
-            _update_span(x, d, u, line, below, columns, settings, sums)
+            _update_span(x, rows, line, columns, settings, sums)
         # While the line is in cache. One whose upper neighbour is not ready must wait.
-        if row and line > start:
-            _adjoint_line(d, u, out, line, height, wrap)
+        if line % rows.height and line > start:
+            _adjoint_line(rows, line)
+    return start, sums
 
 
 @summing_kernel
-def _update_fit(
-    start: int,
-    stop: int,
-    blurred: Array,
-    z: Array,
-    u: Array,
-    data: Array,
-    known: Array,
-    settings: Array,
-) -> Sums:
+def _update_fit(start: int, stop: int, arrays: tuple[Array, ...], settings: Array) -> Array:
+    blurred, z, u, data, known = arrays
     r, s, beta = settings[0], settings[1], settings[2]
-    residual = product = split = dual = mismatch = z.dtype.type(0)
-    for i in range(np.uint64(start), np.uint64(stop)):
-        fit, old = blurred[i], u[i]
-        gap = fit - z[i]
-        half = old - r * gap
-        v = fit - half
-        trust = z.dtype.type(known[i])
-        moved = v + trust / (trust + beta) * (data[i] - v)
-        left = fit - moved
-        new = half - s * left
-        z[i], u[i], blurred[i] = moved, new, moved + new
-        off = old - gap - new
-        residual += left * left
-        product += fit * fit
-        split += moved * moved
-        dual += new * new
-        mismatch += off * off
-    return residual, product, split, dual, mismatch
-
-
-@kernel
-def _update_fit_in_runs(
-    start: int,
-    stop: int,
-    blurred: Array,
-    z: Array,
-    u: Array,
-    data: Array,
-    known: Array,
-    settings: Array,
-) -> Array:
-    """Single precision sums fast, but only a short run accurately."""
     sums = np.zeros(5)
     for first in range(start, stop, RUN):
-        run = _update_fit(first, min(first + RUN, stop), blurred, z, u, data, known, settings)
-        for k in range(5):
-            sums[k] += run[k]
+        residual = product = split = dual = mismatch = z.dtype.type(0)
+        for i in range(np.uint64(first), np.uint64(min(first + RUN, stop))):
+            fit, old = blurred[i], u[i]
+            gap = fit - z[i]
+            half = old - r * gap
+            v = fit - half
+            trust = z.dtype.type(known[i])
+            moved = v + trust / (trust + beta) * (data[i] - v)
+            left = fit - moved
+            new = half - s * left
+            z[i], u[i], blurred[i] = moved, new, moved + new
+            off = old - gap - new
+            residual += left * left
+            product += fit * fit
+            split += moved * moved
+            dual += new * new
+            mismatch += off * off
+        for k, total in enumerate((residual, product, split, dual, mismatch)):
+            sums[k] += total
     return sums
-
-
-@summing_kernel
-def _settle(start: int, stop: int, Av: Array, y: Array, w: Array, point: Array, s: float) -> Sums:
-    residual = product = split = dual = mismatch = 0.0
-    for i in range(np.uint64(start), np.uint64(stop)):
-        here, copy = Av[i], y[i]
-        left = here - copy
-        new = here - point[i] - s * left
-        off = w[i] - new
-        w[i], point[i] = new, copy + new
-        residual += left * left
-        product += here * here
-        split += copy * copy
-        dual += new * new
-        mismatch += off * off
-    return residual, product, split, dual, mismatch
 
 
 @summing_kernel
 def _variation(start: int, stop: int, x: Array, height: int, wrap: bool) -> float:
     total, last = 0.0, x.shape[1] - 1
     for line in range(start, stop):
-        row = line % height
-        here, below = x[line], x[line + 1 if row < height - 1 else (line - row if wrap else line)]
+        here, below = x[line], x[_below(line, height, wrap)]
         for j in range(np.uint64(last)):
             down, across = below[j] - here[j], here[j + np.uint64(1)] - here[j]
             total += np.sqrt(down * down + across * across)
@@ -195,33 +160,18 @@ def variation(x: Array, wrap: bool) -> float:
     return float(sum(in_parts(_variation, len(lines), x.size, lines, x.shape[-2], wrap)))
 
 
-def _as_lines(d: Array, u: Array, out: Array) -> tuple[Array, Array, Array, int]:
-    lines = out.reshape(-1, out.shape[-1])
-    return d.reshape(2, *lines.shape), u.reshape(2, *lines.shape), lines, out.shape[-2]
+def gradient_adjoint(rows: GradientRows) -> None:
+    """Fill `rows.adjoint`."""
+    in_parts(_adjoint, len(rows.adjoint), 5 * rows.adjoint.size, rows)
 
 
-def gradient_adjoint(d: Array, u: Array, out: Array, wrap: bool) -> None:
-    """out = ∇ᵀ(d + u)."""
-    arrays = _as_lines(d, u, out)
-    in_parts(_adjoint, len(arrays[2]), 5 * out.size, *arrays, wrap)
-
-
-def update_gradient_split(
-    x: Array, d: Array, u: Array, out: Array, wrap: bool, r: float, s: float, level: float
-) -> Array:
-    """Step u by r, shrink into d, step u by s, and leave ∇ᵀ(d + u) in `out`."""
-    arrays = _as_lines(d, u, out)
-    lines, height = x.reshape(arrays[2].shape), arrays[3]
-    settings = np.array([r, s, level], x.dtype)
-
-    def part(start: int, stop: int) -> tuple[int, Array]:
-        sums = np.zeros(5)
-        _update(start, stop, lines, *arrays, wrap, settings, sums)
-        return start, sums
-
-    starts, sums = zip(*in_parts(part, len(lines), 6 * x.size), strict=True)
-    for line in {*starts, *range(0, len(lines), height)}:
-        _adjoint(line, line + 1, *arrays, wrap)
+def update_gradient_split(x: Array, rows: GradientRows, r: float, s: float, level: float) -> Array:
+    """Step u by r, shrink into d, step u by s, and fill `rows.adjoint`."""
+    lines, settings = x.reshape(rows.adjoint.shape), np.array([r, s, level], x.dtype)
+    parts = in_parts(_update, len(lines), 6 * x.size, lines, rows, settings)
+    starts, sums = zip(*parts, strict=True)
+    for line in {*starts, *range(0, len(lines), rows.height)}:
+        _adjoint(line, line + 1, rows)
     return np.asarray(np.sum(sums, axis=0))
 
 
@@ -229,16 +179,6 @@ def update_fit_split(
     blurred: Array, z: Array, u: Array, data: Array, known: Array, r: float, s: float, beta: float
 ) -> Array:
     """The same for Kx = z, where z is drawn to the data by `known`. `blurred` becomes z + u."""
-    settings = np.array([r, s, beta], z.dtype)
-    flat = [array.reshape(-1) for array in (blurred, z, u, data, known)]
-    parts = in_parts(_update_fit_in_runs, z.size, 4 * z.size, *flat, settings)
-    return np.asarray(np.sum(parts, axis=0))
-
-
-def settle_split(Av: Array, y: Array, w: Array, point: Array, s: float) -> Array:
-    """The same for flat rows Av = y, after y has become some prox of `point`.
-
-    w comes as the multiplier for which v is optimal, and is stepped by s. `point` becomes y + w.
-    """
-    parts = in_parts(_settle, y.size, 4 * y.size, Av, y, w, point, y.dtype.type(s))
+    flat = tuple(array.reshape(-1) for array in (blurred, z, u, data, known))
+    parts = in_parts(_update_fit, z.size, 4 * z.size, flat, np.array([r, s, beta], z.dtype))
     return np.asarray(np.sum(parts, axis=0))

@@ -8,7 +8,6 @@ import numpy as np
 import scipy.sparse
 
 from admmlib.operators.base import Operator
-from admmlib.operators.laplacian import laplacian_solver
 from admmlib.operators.saddle import SaddleSystem
 from admmlib.operators.spectrum import Spectrum, add_spectra
 from admmlib.support.checks import Array, Shape
@@ -46,17 +45,13 @@ class NormalEquations:
             (gram := A.gram_spectrum_on(shape)) and gram.times(weight) for weight, A in self.terms
         ]
         total = add_spectra(grams) if hessian is None else None
-        self._direct = laplacian_solver(total, shape, dtype) if total else None
-        self.inverse = total.pseudo_inverse(dtype) if total and not self._direct else None
+        self.inverse = total.pseudo_inverse(dtype) if total else None
         self.route = "transform"
         # Terms that are multiples of the identity add up to one shift.
         shifts = {k: gram.values for k, gram in enumerate(grams) if gram and gram.basis == "any"}
         others = [term for k, term in enumerate(self.terms) if k not in shifts]
         shift = float(sum(shifts.values()))
-        if self._direct is None:
-            self._direct = (
-                self.inverse.multiply if self.inverse else self._by_small_side(others, shift)
-            )
+        self._direct = self.inverse.multiply if self.inverse else self._by_small_side(others, shift)
         if self._direct is None:
             self.route = "factorisation"
             sparse = scipy.sparse.issparse(hessian)
@@ -92,9 +87,7 @@ class NormalEquations:
         rows, columns = operator.shape
         inner: Solver | None = None
         if outer := operator.outer_gram_spectrum():
-            system = replace(outer, values=outer.values + shift / weight)
-            inner = laplacian_solver(system, operator.out_shape, self.dtype)
-            inner = inner or replace(system, values=1 / system.values).multiply
+            inner = replace(outer, values=1 / (outer.values + shift / weight)).multiply
         elif rows < columns:
             self.route = "factorisation"
             inner = _factor([(1.0, operator.T)], shift / weight)

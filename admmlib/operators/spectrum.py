@@ -1,6 +1,6 @@
 """Matrices that are diagonal in a basis with a fast transform."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from admmlib.support.checks import Array, Shape
-from admmlib.support.threads import GRAIN, thread_count
+from admmlib.support.threads import GRAIN, in_parts, thread_count
 
 Basis = Literal["any", "entries", "fourier", "cosine"]
 
@@ -44,25 +44,34 @@ class Spectrum:
         np.divide(1, values, out=inverse, where=values > 1e-26 * values.max())
         return replace(self, values=inverse)
 
-    def analyse(self, x: Array) -> Array:
-        """The coefficients of x in this basis, as a new array."""
-        if self.basis == "fourier":
-            return np.asarray(scipy.fft.rfftn(x, **self._options(x)))
-        if self.basis == "cosine":
-            return np.asarray(scipy.fft.dctn(x, norm="ortho", **self._options(x)))
-        return x.copy()
+    def analyse(self, x: Array, out: Array | None = None) -> Array:
+        """The coefficients of x in this basis. They may be put in `out`, an earlier result.
 
-    def synthesise(self, coefficients: Array, shape: Shape) -> Array:
+        That pays in a loop, since a fresh large array can cost as much as its transform.
+        """
+        options = self._options(x)
+        if self.basis != "fourier":
+            out = x.copy() if out is None else _filled(out, x)
+            is_cosine = self.basis == "cosine"
+            return scipy.fft.dctn(out, overwrite_x=True, **options) if is_cosine else out
+        if out is None:
+            return np.asarray(scipy.fft.rfftn(x, **options))
+        _by_rows(np.fft.rfft, x, out, x.shape[-1], options["norm"])
+        options["axes"] = options["axes"][:-1]
+        return np.asarray(scipy.fft.fftn(out, overwrite_x=True, **options))
+
+    def synthesise(self, coefficients: Array, shape: Shape, out: Array | None = None) -> Array:
         """The array of `shape` with these coefficients, which are overwritten."""
         options: dict[str, Any] = self._options(coefficients) | {"overwrite_x": True}
-        if self.basis == "fourier":
-            # Axis by axis, because irfftn copies its input whatever overwrite_x says.
-            for axis in options.pop("axes")[:-1]:
-                coefficients = scipy.fft.ifft(coefficients, axis=axis, **options)
+        if self.basis != "fourier":
+            x = scipy.fft.idctn(coefficients, **options) if self.basis == "cosine" else coefficients
+            return x if out is None else _filled(out, x)
+        # Axis by axis, because irfftn copies its input whatever overwrite_x says.
+        for axis in options.pop("axes")[:-1]:
+            coefficients = scipy.fft.ifft(coefficients, axis=axis, **options)
+        if out is None:
             return np.asarray(scipy.fft.irfft(coefficients, shape[-1], **options))
-        if self.basis == "cosine":
-            return np.asarray(scipy.fft.idctn(coefficients, norm="ortho", **options))
-        return coefficients
+        return _by_rows(np.fft.irfft, coefficients, out, shape[-1], options["norm"])
 
     def multiply(self, x: Array) -> Array:
         """The matrix times x."""
@@ -72,7 +81,25 @@ class Spectrum:
 
     def _options(self, x: Array) -> dict[str, Any]:
         workers = thread_count() if 2 * x.size >= GRAIN else 1
-        return {"axes": tuple(range(-self.ndim, 0)), "workers": workers}
+        # Unless it is asked to scale, NumPy does a float32 transform in float64.
+        norm = "backward" if self.basis == "fourier" and x.real.itemsize == 8 else "ortho"
+        return {"axes": tuple(range(-self.ndim, 0)), "norm": norm, "workers": workers}
+
+
+def _filled(out: Array, x: Array) -> Array:
+    out[...] = x
+    return out
+
+
+def _by_rows(transform: Callable[..., Any], x: Array, out: Array, length: int, norm: str) -> Array:
+    """NumPy's real transforms take an output array, as SciPy's do not, but use no threads."""
+    rows, new_rows = x.reshape(-1, x.shape[-1]), out.reshape(-1, out.shape[-1])
+
+    def part(start: int, stop: int) -> None:
+        transform(rows[start:stop], length, norm=norm, out=new_rows[start:stop])
+
+    in_parts(part, len(rows), 2 * (x.size + out.size))
+    return out
 
 
 def add_spectra(spectra: Iterable[Spectrum | None]) -> Spectrum | None:

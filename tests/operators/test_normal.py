@@ -1,11 +1,11 @@
-"""The normal equations with a Hessian, their preconditioner, and a system near a Laplacian."""
+"""The normal equations with a Hessian, and their preconditioner."""
 
 import numpy as np
 import pytest
 import scipy.sparse
 from scipy.sparse.linalg import aslinearoperator
 
-from admmlib.operators import Convolution, Diagonal, Gradient, Identity, as_operator
+from admmlib.operators import Diagonal, Identity, as_operator
 from admmlib.operators.normal import NormalEquations
 from tests.judges import assert_close, normal
 
@@ -30,15 +30,3 @@ def test_the_preconditioner_undoes_the_units_of_the_entries():
     equations = NormalEquations(terms, (20,), np.float64)
     equations.most_steps = 1
     np.testing.assert_allclose(equations.solve(2 * scales**2), 1, rtol=1e-4)
-
-
-@pytest.mark.parametrize("boundary", ["periodic", "reflect"])
-@pytest.mark.parametrize("blurred", [False, True])
-def test_only_a_shifted_laplacian_is_solved_by_columns(boundary, blurred):
-    shape = (128, 130)
-    other = Convolution([[1, 5, 1]], shape, boundary=boundary) if blurred else Identity(shape)
-    terms = [(2, Gradient(shape, boundary=boundary)), (3, other)]
-    equations = NormalEquations(terms, shape, np.float64)
-    x = equations.solve(rhs := normal(*shape))
-    assert_close(sum(weight * (A.T @ (A @ x)) for weight, A in terms), rhs)
-    assert (equations.inverse is not None) == blurred

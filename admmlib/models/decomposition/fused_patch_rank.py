@@ -9,16 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from admmlib.kernels import spectral, vectors
-from admmlib.kernels.total_variation import (
-    gradient_adjoint,
-    settle_split,
-    update_fit_split,
-    update_gradient_split,
-)
+from admmlib.kernels import total_variation as kernels
+from admmlib.kernels import vectors
+from admmlib.models.imaging.systems import ShiftedLaplacian
 from admmlib.models.total_variation.fused import SymmetricIterate
-from admmlib.operators.laplacian import ShiftedLaplacian
-from admmlib.operators.planes import PlaneTransform
 from admmlib.support.checks import Array
 
 # Given each group's split plus its scaled multiplier, under its operator's adjoint, it overwrites
@@ -35,35 +29,34 @@ class FusedPatchRank(SymmetricIterate):
         known = np.ones(data.shape, bool) if model.scene.known is None else model.scene.known
         (tv, _, fit), (beta_x, beta_y, beta_z) = model.weights, self.penalty.tolist()
         (u, v), nuclear = self.variables[0], model.terms.functions[1]
-        x, y, z = (self.variables[1].reshape(-1)[rows] for rows in self.problem.groups)
-        dual_x, dual_y, dual_z = (self.dual[rows] for rows in self.problem.groups)
+        (y, dual_y), (z, dual_z) = self.rows(1), self.rows(2)
 
         adjoint, tiles = np.empty_like(u), patches.adjoint(y + dual_y)
         sums = (z + dual_z).reshape(u.shape)
-        gradient_adjoint(x, dual_x, adjoint, wrap)
-        cut, point = np.empty((2, y.size), u.dtype)
+        edges = kernels.gradient_rows(*self.rows(0), adjoint, wrap)
+        kernels.gradient_adjoint(edges)
+        cut, point, low_rank = np.empty((3, *patches.out_shape), u.dtype)
+        everywhere = np.ones(y.size, bool)
         step = self._plain_step() if model.scene.psf is None else self._blurred_step()
         while True:
             step(adjoint, tiles, sums)
-            of_z = update_fit_split(sums, z, dual_z, data, known, r, s, beta_z / fit)
-            of_x = update_gradient_split(u, x, dual_x, adjoint, wrap, r, s, tv / beta_x)
+            of_z = kernels.update_fit_split(sums, z, dual_z, data, known, r, s, beta_z / fit)
+            of_x = kernels.update_gradient_split(u, edges, r, s, tv / beta_x)
             patches.apply(v, cut)
-            vectors.combine(point, [(1 + r, cut), (-1, dual_y), (-r, y)])
-            # The multiplier for which v is optimal.
-            vectors.accumulate(dual_y, [(-1, cut), (1, y)])
-            matrices = point.reshape(patches.out_shape), y.reshape(patches.out_shape)
-            nuclear.prox_into(matrices[0], 1 / beta_y, matrices[1])
-            of_y = settle_split(cut, y, dual_y, point, s)
-            patches.adjoint(point, tiles)
+            vectors.combine(point.ravel(), [(1 + r, cut.ravel()), (-1, dual_y), (-r, y)])
+            nuclear.prox_into(point, 1 / beta_y, low_rank)
+            # With no penalty to hold it back, y is drawn all the way to the prox.
+            of_y = kernels.update_fit_split(cut, y, dual_y, low_rank, everywhere, r, s, 0.0)
+            patches.adjoint(cut, tiles)
             self._sums, self._s = [of_x, of_y, of_z], s
             yield None
 
     def _plain_step(self) -> JointStep:
-        (u, v), wrap = self.variables[0], self.problem.scene.periodic
+        u, v = self.variables[0]
         beta_x, beta_y, beta_z = self.penalty.tolist()
         share = beta_z / (beta_y + beta_z)
         shift = share * beta_y / beta_x
-        laplacian = ShiftedLaplacian(u.shape, u.dtype, shift, periodic=wrap)
+        laplacian = ShiftedLaplacian(self.problem.gradient, shift)
         flat_u, flat_v = u.ravel(), v.ravel()
 
         def step(adjoint: Array, tiles: Array, sums: Array) -> None:
@@ -78,27 +71,23 @@ class FusedPatchRank(SymmetricIterate):
     def _blurred_step(self) -> JointStep:
         model, (u, v) = self.problem, self.variables[0]
         beta_x, beta_y, beta_z = self.penalty.tolist()
-        transform = PlaneTransform(u.shape, u.dtype, periodic=model.scene.periodic, rows_only=False)
-        of_u, of_v, misfit = (transform.empty() for _ in range(3))
-        symbol, laplacian = model.blur.own_spectrum(), model.gradient.gram_spectrum()
-        assert symbol is not None
-        blur = symbol.values
+        basis, laplacian = model.blur.own_spectrum(), model.gradient.gram_spectrum()
+        blur = basis.values
         # v = tiles + to_v·(sums − B(tiles + u)), whatever u is.
         to_v = beta_z * blur.conj() / (beta_y + beta_z * np.abs(blur) ** 2)
         to_u = to_v * beta_y / beta_x
-        inverse = np.ascontiguousarray(1 / (laplacian.values + (to_u * blur).real), u.dtype)
-        blur, to_u, to_v = (values.astype(of_u.dtype) for values in (blur, to_u, to_v))
-        spare = transform.empty()
+        inverse = 1 / (laplacian.values + (to_u * blur).real)
+        kind = np.result_type(u, 1j if basis.basis == "fourier" else 1.0)
+        blur, to_u, to_v, inverse = np.array([blur, to_u, to_v, inverse], kind)
 
         def step(adjoint: Array, tiles: Array, sums: Array) -> None:
-            for image, coefficients in ((adjoint, of_u), (tiles, of_v), (sums, misfit)):
-                transform.analyse(image, coefficients)
-            np.subtract(misfit, np.multiply(blur, of_v, out=spare), out=misfit)
-            spectral.add_and_scale(of_u, np.multiply(to_u, misfit, out=spare), inverse)
-            np.subtract(misfit, np.multiply(blur, of_u, out=spare), out=misfit)
-            np.add(of_v, np.multiply(to_v, misfit, out=spare), out=of_v)
-            np.multiply(blur, np.add(of_u, of_v, out=spare), out=spare)
-            for coefficients, image in ((of_u, u), (of_v, v), (spare, sums)):
-                transform.synthesise(coefficients, image)
+            of_u, of_v, misfit = map(basis.analyse, (adjoint, tiles, sums))
+            misfit -= blur * of_v
+            of_u += to_u * misfit
+            of_u *= inverse
+            misfit -= blur * of_u
+            of_v += to_v * misfit
+            for coefficients, image in ((blur * (of_u + of_v), sums), (of_u, u), (of_v, v)):
+                basis.synthesise(coefficients, u.shape, image)
 
         return step

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from admmlib.core.state import Distances, Iterate, Notes
-from admmlib.kernels import spectral, three_blocks, vectors
+from admmlib.kernels import three_blocks, vectors
 from admmlib.kernels.three_blocks import Rows
 from admmlib.methods import Direct, GaussianBack
 from admmlib.methods.substitution import correction_notes
-from admmlib.operators.laplacian import laplacian_solver
-from admmlib.operators.spectrum import Spectrum, add_spectra
-from admmlib.support.checks import Array, kernel_ready
+from admmlib.models.imaging.systems import Deconvolution, ShiftedLaplacian
+from admmlib.operators.spectrum import Spectrum
+from admmlib.support.checks import Array
 from admmlib.support.threads import now
 
 
@@ -26,17 +26,10 @@ class FusedIterate(Iterate):
     problem: Any
 
     def run(self, method: Any) -> Iterator[Notes]:
-        problem, penalty, shape = self.problem, self.penalty, self.variables[0].shape
-        edge_ratio, _, self._fit_ratio = (penalty / penalty[1]).tolist()
-        system = add_spectra([problem.gradient.gram_spectrum().times(edge_ratio), Spectrum(1.0)])
-        assert system is not None
-        smooth = laplacian_solver(system, shape, problem.dtype)
-        smooth = smooth or system.pseudo_inverse(problem.dtype).multiply
-        if symbol := problem.blur.own_spectrum():
-            kind = np.result_type(problem.dtype, 1j if symbol.basis == "fourier" else 1.0)
-            blur = kernel_ready(-symbol.values, kind)
-            self._spectra = blur, kernel_ready(1 / (1 + self._fit_ratio * np.abs(blur) ** 2))
-        self._basis = symbol
+        problem, penalty, (x, y, _) = self.problem, self.penalty, self.variables
+        shift, self._ratio = float(penalty[1] / penalty[0]), float(penalty[2] / penalty[1])
+        laplacian, blur = ShiftedLaplacian(problem.gradient, shift), problem.blur.own_spectrum()
+        self._system = blur and Deconvolution(Spectrum(1.0), blur.times(-1), self._ratio, x.dtype)
         edges, tie, data = self._rows()
         trusted, ndim, sums = problem.trusted.ravel(), problem.scene.ndim, np.empty((3, 12))
         size = sum(
@@ -44,14 +37,13 @@ class FusedIterate(Iterate):
             for h, rows in zip(penalty.tolist(), (edges, tie, data), strict=True)
             for part in (rows.c2, rows.c3, rows.w)
         )
-        work = self._work = np.empty(shape, problem.dtype)
+        rhs = np.empty_like(x)
         while True:
-            adjoint = problem.gradient.adjoint(edges.aim, work).ravel()
-            vectors.combine(tie.u, [(edge_ratio, adjoint), (1, tie.w), (-1, tie.c2), (-1, tie.c3)])
-            x = self.variables[0] = smooth(tie.u.reshape(shape))
-            minus_y, Ky = self._fit(data.aim, [(1, tie.w), (-1, x.ravel()), (-1, tie.c3)])
-            np.negative(minus_y, out=self.variables[1].reshape(-1))
-            tie, data = tie._replace(u=x.ravel().copy(), v=minus_y), data._replace(v=Ky)
+            problem.gradient.adjoint(edges.aim, rhs)
+            vectors.accumulate(rhs.ravel(), [(shift, tie.w), (-shift, tie.c2), (-shift, tie.c3)])
+            laplacian.solve(rhs, x)
+            self._fit([(1, tie.w), (-1, tie.u), (-1, tie.c3)], data.aim, tie.v, data.v)
+            np.negative(tie.v, out=y.reshape(-1))
             # The correction takes the groups in the opposite order, while they are in cache.
             sums[1] = three_blocks.predict_entries(tie, 1 / (1 + problem.rho / penalty[1]))
             sums[2] = three_blocks.predict_entries(data, 1 / penalty[2], trusted)
@@ -65,29 +57,28 @@ class FusedIterate(Iterate):
             self._latest = sums, step, float(sizes[1])
             yield notes
 
-    def _fit(self, seen: Array, target: vectors.Terms) -> tuple[Array, Array]:
-        """−y and Ky, for the y with −y nearest `target` and Ky nearest `seen`."""
-        ratio, basis, shape = self._fit_ratio, self._basis, self._work.shape
-        if basis is None:
-            terms = [(factor / (1 + ratio), term) for factor, term in [*target, (-ratio, seen)]]
-            vectors.combine(minus_y := np.empty_like(seen), terms)
-            return minus_y, -minus_y
-        vectors.combine(self._work.ravel(), target)
-        own, blurred = basis.analyse(self._work), basis.analyse(seen.reshape(shape))
-        spectral.solve_and_blur(own, blurred, *self._spectra, ratio)
-        return basis.synthesise(own, shape).ravel(), basis.synthesise(blurred, shape).ravel()
+    def _fit(self, target: vectors.Terms, seen: Array, minus_y: Array, Ky: Array) -> None:
+        """Write −y and Ky, for the y with −y nearest `target` and Ky nearest `seen`."""
+        if self._system:
+            vectors.combine(minus_y, target)
+            images = (a.reshape(self.variables[0].shape) for a in (minus_y, seen, minus_y, Ky))
+            self._system.solve_and_blur(*images)
+        else:
+            terms = [*target, (-self._ratio, seen)]
+            vectors.combine(minus_y, [(factor / (1 + self._ratio), term) for factor, term in terms])
+            np.negative(minus_y, out=Ky)
 
     def _rows(self) -> tuple[Rows, Rows, Rows]:
         """The rows ∇x, x − y and Ky − f, at the current point."""
-        problem, y = self.problem, self.variables[1]
+        problem, (x, y, _) = self.problem, self.variables
         (z1, z2, z3), (w1, w2, w3) = (
             [vector[rows] for rows in problem.groups] for vector in (self.variables[2], self.dual)
         )
         Ky, minus_f = problem.blur.apply(y).ravel(), -problem.scene.data.ravel()
         return (
             Rows(np.empty_like(z1), None, z1, np.zeros_like(z1), -z1, w1, w1 + z1),
-            Rows(np.empty_like(z2), None, z2, -y.ravel(), -z2, w2, None),
-            Rows(minus_f, None, z3, Ky, -z3, w3, w3 + z3 - minus_f),
+            Rows(x.ravel(), np.empty_like(z2), z2, -y.ravel(), -z2, w2, None),
+            Rows(minus_f, np.empty_like(z3), z3, Ky, -z3, w3, w3 + z3 - minus_f),
         )
 
     def correct(
@@ -104,8 +95,8 @@ class FusedIterate(Iterate):
         elif isinstance(method, GaussianBack):
             # The projection of d₃ on the second block's range is the y-step over again.
             step, (_, tie, data) = method.step, groups
-            backs[1:] = step, step
-            projected[1:] = self._fit(-data.z - data.c3, [(-1, tie.z), (-1, tie.c3)])
+            backs[1:], projected[1:] = (step, step), np.empty((2, tie.z.size), tie.z.dtype)
+            self._fit([(-1, tie.z), (-1, tie.c3)], -data.z - data.c3, *projected[1:])
         else:
             is_forward = method.direction == "forward"
             length = gram[0, 0] + _form(gram, is_forward, 1, 0)
