@@ -4,8 +4,8 @@ import logging
 import signal
 import threading
 from collections.abc import Callable, Generator, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, wait
-from contextlib import closing, contextmanager
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, wait
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,6 +14,7 @@ from admmlib.cli.options import Workers
 from admmlib.support.progress import with_progress
 from admmlib.support.threads import limit_threads, thread_count
 
+# Set by hand: how long a scheduler may take to answer.
 CONNECT_SECONDS = 10
 # Sent by `kill`, by a terminal that closes, and by Ctrl-Break; no system has all three.
 ENDINGS = [getattr(signal, n) for n in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, n)]
@@ -71,11 +72,9 @@ def _attempt(task: Task, threads: int, progress: bool | None = False) -> Outcome
 @contextmanager
 def interrupt_on_termination() -> Iterator[None]:
     """Make each ending act as Ctrl-C does, so that drafts are removed and workers end."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    # One that is ignored, as under nohup, stays so.
-    heeded = [ending for ending in ENDINGS if signal.getsignal(ending) != signal.SIG_IGN]
+    is_main = threading.current_thread() is threading.main_thread()
+    # Only the main thread may set a handler. An ending that is ignored, as under nohup, stays so.
+    heeded = [end for end in ENDINGS if is_main and signal.getsignal(end) != signal.SIG_IGN]
     earlier = {ending: signal.signal(ending, _interrupt) for ending in heeded}
     try:
         yield
@@ -102,42 +101,33 @@ def _start_process() -> None:
 
 
 def _in_processes(tasks: Mapping[str, Task], count: int) -> Outcomes:
-    import multiprocessing
     from concurrent.futures import ProcessPoolExecutor
+    from multiprocessing import active_children, get_context
 
-    def new_pool() -> ProcessPoolExecutor:
-        # A pool each, because one killed process takes down every task of a shared pool.
-        pools.append(ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_process))
-        return pools[-1]
-
-    def feed(pool: ProcessPoolExecutor) -> None:
+    def feed(pool: Executor | None) -> None:
         if (name := next(waiting, None)) is not None:
+            # A pool each, because one killed process takes down every task of a shared pool.
+            pool = pool or stack.enter_context(ProcessPoolExecutor(1, spawn, _start_process))
             running[pool.submit(_attempt, tasks[name], threads)] = name, pool
 
-    pools: list[ProcessPoolExecutor] = []
-    running: dict[Any, tuple[str, ProcessPoolExecutor]] = {}
+    running: dict[Any, tuple[str, Executor]] = {}
     waiting, threads = iter(tasks), max(thread_count() // count, 1)
-    strangers = set(multiprocessing.active_children())
-    try:
-        for _ in range(count):
-            feed(new_pool())
-        while running:
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+    spawn, strangers = get_context("spawn"), set(active_children())
+    killed = Outcome("its process was killed; out of memory?", failed=True)
+    with ExitStack() as stack:
+        try:
+            for _ in range(count):
+                feed(None)
+            while running:
+                future = wait(running, return_when=FIRST_COMPLETED).done.pop()
                 name, pool = running.pop(future)
-                try:
-                    outcome = future.result()
-                except (BrokenExecutor, SystemExit):
-                    outcome = Outcome("its process was killed; out of memory?", failed=True)
-                    pool = new_pool()
-                feed(pool)
-                yield name, outcome
-    except BaseException:
-        for process in set(multiprocessing.active_children()) - strangers:
-            process.terminate()
-        raise
-    finally:
-        for pool in pools:
-            pool.shutdown(cancel_futures=True)
+                lost = isinstance(future.exception(), BrokenExecutor | SystemExit)
+                feed(None if lost else pool)
+                yield name, killed if lost else future.result()
+        except BaseException:
+            for process in set(active_children()) - strangers:
+                process.terminate()
+            raise
 
 
 def _on_cluster(tasks: Mapping[str, Task], address: str) -> Outcomes:
