@@ -2,7 +2,10 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator
+from array import array
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -31,80 +34,64 @@ class Stored(str):
     """A workbook's number, which no decimal mark can change."""
 
 
-class BadCell(ValueError):
-    """A cell that is no number under one decimal mark."""
-
-    def __init__(self, row: int, column: int, name: str, text: str, mark: str) -> None:
-        self.place = (row, column)
-        if text == UNCALCULATED:
-            fault = "holds a formula with no value; open and save the workbook in a spreadsheet"
-        elif not text.strip():
-            fault = "is empty, a missing value"
-        elif text.strip().lower() in MISSING:
-            fault = f"holds {text!r}, a missing value"
-        elif _number(text, "," if mark == "." else ".") is not None:
-            fault = f"holds {text!r}, but the table's decimal mark is {mark!r}"
-        else:
-            fault = f"holds {text[:40]!r}, which is not a number"
-        super().__init__(f"row {row}, column {name!r} {fault}")
-
-
 def read_numbers(
-    rows: Callable[[], Iterator[Row]],
-    header: list[str],
-    columns: list[int],
-    delimiter: str,
-    decimal: str | None,
+    rows: Iterable[Row], names: list[str], columns: list[int], delimiter: str, decimal: str | None
 ) -> Array:
-    """The given `columns` of `rows()` as a matrix. The last is the target."""
-
-    def parse(number: int, cells: list[str], mark: str) -> Array:
+    """The given `columns` of `rows` as a matrix. The last is the target."""
+    # Each mark reads on until a row does not fit it.
+    readings = {mark: array("d") for mark in decimal or ".,"}
+    doubt = None
+    for index, (number, cells) in enumerate(rows):
         texts = [cells[column] for column in columns]
-        if PLAIN[mark].fullmatch("".join(texts)):
-            try:
-                values = np.array([text.replace(",", ".") for text in texts], dtype=float)
-                if np.isfinite(values).all():
-                    return values
-            except ValueError:
-                pass
-        parsed = [_number(text, mark) for text in texts]
-        if None in parsed:
-            column = min(c for c, value in zip(columns, parsed, strict=True) if value is None)
-            raise BadCell(number, column, header[column], cells[column], mark)
-        return np.array(parsed)
-
-    readings, faults = [], []
-    # With no comma among a workbook's cells there is only one reading.
-    if not (decimal or delimiter or any("," in cells[n] for _, cells in rows() for n in columns)):
-        decimal = "."
-    for mark in decimal or ".,":
-        try:
-            readings.append(np.array([parse(*row, mark) for row in rows()]))
-        except BadCell as fault:
-            faults.append(fault)
-    if not readings:
-        # The mark that read further is the table's own.
-        worst = max(faults, key=lambda fault: fault.place)
-        row, column = worst.place
-        if row == next(rows())[0] and column != columns[-1]:
-            raise ValueError(f"{worst}; --ignore leaves a column out")
-        raise worst
-    if len(readings) == 2:
-        differs = readings[0] != readings[1]
-        for (number, cells), flags in zip(rows(), differs, strict=True):
-            for column in np.compress(flags, columns):
+        values = {mark: _numbers(texts, mark) for mark in readings}
+        readings = {mark: read for mark, read in readings.items() if None not in values[mark]}
+        if not readings:
+            # The mark that reads further is the table's own.
+            stops = {m: min(c for c in columns if _number(cells[c], m) is None) for m in values}
+            mark, column = max(stops.items(), key=lambda stop: stop[1])
+            hint = "; --ignore leaves a column out" * (index == 0 and column != columns[-1])
+            fault = _fault(cells[column], mark)
+            raise ValueError(f"row {number}, column {names[column]!r} {fault}{hint}")
+        for mark, read in readings.items():
+            read.extend(values[mark])
+        if len(readings) == 2 and not doubt and values["."] != values[","]:
+            for column, text, one, other in zip(columns, texts, *values.values(), strict=True):
                 # Only where semicolons part the cells is 1.234 likely to be a thousand.
-                if delimiter == ";" or "," in cells[column]:
-                    raise ValueError(
-                        f"row {number}, column {header[column]!r} holds {cells[column]!r}, which "
-                        "may be a decimal or thousands; add --decimal . or --decimal ,"
-                    )
-    return readings[0]
+                if one != other and (delimiter == ";" or "," in text):
+                    doubt = doubt or f"row {number}, column {names[column]!r} holds {text!r}"
+    if len(readings) == 2 and doubt:
+        raise ValueError(
+            f"{doubt}, which may be a decimal or thousands; add --decimal . or --decimal ,"
+        )
+    return np.asarray(next(iter(readings.values()))).reshape(-1, len(columns))
+
+
+def _fault(text: str, mark: str) -> str:
+    """Why `text` is no number under that decimal mark."""
+    if text == UNCALCULATED:
+        return "holds a formula with no value; open and save the workbook in a spreadsheet"
+    if not text.strip():
+        return "is empty, a missing value"
+    if text.strip().lower() in MISSING:
+        return f"holds {text!r}, a missing value"
+    if _number(text, "," if mark == "." else ".") is not None:
+        return f"holds {text!r}, but the table's decimal mark is {mark!r}"
+    return f"holds {text[:40]!r}, which is not a number"
 
 
 def is_number(text: str) -> bool:
     """Whether `text` is written in digits, with either decimal mark."""
     return any(pattern.fullmatch(text.strip()) for pattern in NUMBER.values())
+
+
+def _numbers(texts: list[str], mark: str) -> list[Any]:
+    """`_number` of each text. A row of plain digits is read at once, several times as fast."""
+    if PLAIN[mark].fullmatch("".join(texts)):
+        with suppress(ValueError):
+            values = [float(text.replace(",", ".")) for text in texts]
+            if math.isfinite(sum(values)):
+                return values
+    return [_number(text, mark) for text in texts]
 
 
 def _number(text: str, mark: str) -> float | None:

@@ -11,6 +11,8 @@ from admmlib.apps.io.sheets import Sheet
 
 # No name, or what pandas and readr call a column that had none.
 NAMELESS = re.compile(r"|Unnamed: \d+(\.\d+)?|\.\.\.\d+")
+# Set by hand: an error lists at most so many columns.
+MOST_LISTED = 12
 
 
 @dataclass(frozen=True)
@@ -20,9 +22,6 @@ class Header:
     sheet: Sheet
     number: int
     names: list[str]
-
-    def has(self, name: str) -> bool:
-        return _names(self.names, name)
 
     def column(self, name: str) -> int:
         """The one column of that name."""
@@ -36,8 +35,9 @@ class Header:
                     f"no row names the columns: row {self.number} holds only numbers, and "
                     f"{name!r} is not among them; add a header"
                 )
-            shown = names if len(names) <= 12 else difflib.get_close_matches(name, names, 12, 0)
-            listed = ", ".join(repr(other[:60]) for other in shown) + ", …" * (len(names) > 12)
+            many = len(names) > MOST_LISTED
+            shown = difflib.get_close_matches(name, names, MOST_LISTED, 0) if many else names
+            listed = ", ".join(repr(other[:60]) for other in shown) + ", …" * many
             raise ValueError(f"no column is named {name!r}; the header has {listed}")
         return found[0]
 
@@ -48,8 +48,8 @@ class Header:
 
 
 def places(names: list[str], name: str) -> list[int]:
-    """Where `name` is among tidy `names`. Letter case counts only where it tells two apart."""
-    name = _tidy(name)
+    """Where `name` is among `names`. Letter case counts only where it tells two apart."""
+    names, name = [_tidy(other) for other in names], _tidy(name)
     exact = [index for index, other in enumerate(names) if other == name]
     return exact or [i for i, other in enumerate(names) if other.casefold() == name.casefold()]
 
@@ -65,7 +65,8 @@ def find_header(splits: list[Sheet], target: str) -> Header | None:
         # Any row of data may hold such a name, so only the table's first row can be the header.
         sheet = max(splits, key=lambda s: sum(is_number(c) for _, row in s.top for c in row))
         width = _width(sheet)
-        number, cells = next(r for r in sheet.top if _end(r[1]) + _names(r[1], target) >= width)
+        full = (row for row in sheet.top if _end(row[1]) + bool(places(row[1], target)) >= width)
+        number, cells = next(full)
     else:
         rows = [(sheet, *row) for sheet in splits for row in sheet.top]
         sheet, number, cells = max(rows, key=lambda row: _merit(row[2], target))
@@ -77,7 +78,7 @@ def find_header(splits: list[Sheet], target: str) -> Header | None:
 
 def _merit(cells: list[str], target: str) -> tuple[bool, int]:
     """The longest row that names the target is best, and failing that the one with most words."""
-    if _names(cells, target) and sum(map(bool, cells)) > 1:
+    if places(cells, target) and sum(map(bool, cells)) > 1:
         return True, _end(cells)
     return False, sum(not re.fullmatch(r"[-+.,;|\de\s]*", cell) for cell in cells)
 
@@ -95,10 +96,6 @@ def _lacks_corner(sheet: Sheet, number: int, width: int) -> bool:
 
 def _tidy(name: str) -> str:
     return unicodedata.normalize("NFC", " ".join(name.replace("\ufeff", "").split()))
-
-
-def _names(cells: list[str], name: str) -> bool:
-    return _tidy(name).casefold() in (_tidy(cell).casefold() for cell in cells)
 
 
 def _end(cells: list[str]) -> int:

@@ -6,9 +6,10 @@ from admmlib.apps.io.picture import Picture
 from admmlib.apps.io.png import equivalent_profile
 from admmlib.apps.io.tiff import TEXT_TAGS
 
-# JPEG counts whole dots an inch, and PNG and BMP whole dots a metre. The ranges are set by
-# hand within what each can store, and so is the length of a JPEG's segment.
-DPI_RANGE = {"JPEG": (20, 65535), "PNG": (1, 5e7), "BMP": (1, 5e7), "NPY": (0, 0)}
+# JPEG counts whole dots an inch, PNG and BMP whole dots a metre, and the others fractions. The
+# ranges are set by hand within what each can store, and so is the length of a JPEG's segment.
+DPI_RANGE = {"JPEG": (20.0, 65535.0), "PNG": (1, 5e7), "BMP": (1, 5e7), "NPY": (0, 0)}
+DPI_RANGE |= {"TIFF": (1e-9, 4e9), "WebP": (1e-9, 4e9)}
 JPEG_SEGMENT = 65500
 
 
@@ -26,14 +27,14 @@ def suited(picture: Picture, kind: str) -> tuple[Picture, list[str]]:
     if profile and (len(profile) > 255 * most or (profile[16:20] == b"GRAY" and not grey)):
         profile = None
         lost.append("the colour profile" if picture.profile else "the gamma")
-    low, high = DPI_RANGE.get(kind, (1e-9, 4e9))
+    low, high = DPI_RANGE[kind]
     if dpi and not all(low <= n <= high for n in dpi) and not (kind == "TIFF" and picture.tiff):
         dpi = None
         lost.append("the pixel size" if picture.spacing else "the resolution")
     exif = picture.exif if kind != "TIFF" and len(picture.exif or b"") <= most else None
     xmp = picture.xmp if len(picture.xmp or b"") <= most else None
     keys = {"PNG": [*picture.text], "TIFF": [*TEXT_TAGS], "JPEG": ["Comment"]}.get(kind, [])
-    text = {k: v for k, v in picture.text.items() if k in keys and 4 * len(v) <= most}
+    text = {k: v for k, v in picture.text.items() if k in keys and len(v.encode()) <= most}
     lost += ["the EXIF data"] * bool(picture.exif and not exif)
     lost += ["the no-data value"] * (picture.no_data is not None and kind in ("JPEG", "NPY"))
     lost += ["the XMP data"] * bool(picture.xmp and not xmp)

@@ -12,17 +12,8 @@ from admmlib.support.checks import Array
 # Set by hand, to admit the largest cameras' frames and refuse a header that is nonsense.
 MOST_PIXELS = 120_000_000
 MOST_CHANNELS = 4
-
-# For each EXIF orientation: whether to swap rows and columns, then the step along each.
-TURNS = {
-    2: (False, 1, -1),
-    3: (False, -1, -1),
-    4: (False, -1, 1),
-    5: (True, 1, 1),
-    6: (True, 1, -1),
-    7: (True, -1, -1),
-    8: (True, -1, 1),
-}
+# The EXIF orientations that exchange rows and columns, and those that then reverse each.
+SIDEWAYS, REVERSING = (5, 6, 7, 8), {"Y": (3, 4, 7, 8), "X": (2, 3, 6, 7)}
 
 
 @dataclass(frozen=True)
@@ -96,17 +87,20 @@ class Picture:
             return self.pixels[..., None]
         return np.moveaxis(self.pixels, self.channel_axis, -1)
 
+    def colours(self) -> Array:
+        """The same without the alpha."""
+        return self.planes()[..., : self.channels]
+
     def values(self) -> Array:
         """What a model works on: channels last, no alpha, and float32 where that is exact."""
         exact = np.promote_types(self.pixels.dtype, np.float32)
-        return self.planes()[..., : self.channels].astype(exact, copy=False)
+        return self.colours().astype(exact, copy=False)
 
     def known(self) -> Array:
         """A mask for `values()`: false where a value is NaN, infinite, `no_data` or transparent."""
-        planes = self.planes()[..., : self.channels]
-        known = np.isfinite(planes)
+        known = np.isfinite(self.colours())
         if self.no_data is not None:
-            known &= planes != self.no_data
+            known &= self.colours() != self.no_data
         # An alpha of 0 throughout is padding, and says nothing.
         if self.has_alpha and (alpha := self.planes()[..., -1:]).any():
             known &= alpha != 0
@@ -139,21 +133,31 @@ def check_type(dtype: Any) -> None:
         raise ValueError(f"the file holds {kind}; only real numbers are read")
 
 
+def colour_axis(shape: tuple[int, ...]) -> int | None:
+    """Where an array that says nothing of its axes has its channels."""
+    return len(shape) - 1 if len(shape) > 2 and shape[-1] in (1, 3, 4) else None
+
+
+def from_array(array: Array) -> Picture:
+    """A picture of the array. Truth values become black and white, and a fourth channel alpha."""
+    pixels = array * np.uint8(255) if array.dtype.kind == "b" else array
+    pixels = pixels.astype(pixels.dtype.newbyteorder("="), copy=False)
+    return Picture(pixels, colour_axis(array.shape), array.ndim > 2 and array.shape[-1] == 4)
+
+
 def turned(picture: Picture, orientation: Any) -> Picture:
     """`picture` as a viewer shows it, given the EXIF orientation."""
-    if orientation not in TURNS:
+    if orientation not in range(2, 9):
         return picture
-    swap, row_step, column_step = TURNS[orientation]
-    rows, columns = map((picture.axes or "YX").index, "YX")
-    steps = [slice(None)] * picture.pixels.ndim
-    steps[rows], steps[columns] = slice(None, None, row_step), slice(None, None, column_step)
-    if swap:
+    place = (picture.axes or "YX").index
+    if orientation in SIDEWAYS:
         picture = replace(
             picture,
-            pixels=picture.pixels.swapaxes(rows, columns),
+            pixels=picture.pixels.swapaxes(place("Y"), place("X")),
             dpi=picture.dpi and picture.dpi[::-1],
             spacing={{"X": "Y", "Y": "X"}.get(k, k): step for k, step in picture.spacing.items()},
             tiff={k: v[::-1] if k == "resolution" else v for k, v in picture.tiff.items()},
         )
+    backwards = tuple(place(axis) for axis in "YX" if orientation in REVERSING[axis])
     xmp = picture.xmp and re.sub(rb"(tiff:Orientation(?:=.|>))\d", rb"\g<1>1", picture.xmp)
-    return replace(picture, pixels=picture.pixels[tuple(steps)], xmp=xmp)
+    return replace(picture, pixels=np.flip(picture.pixels, backwards), xmp=xmp)

@@ -12,7 +12,8 @@ from admmlib.apps.io.picture import Picture
 METRES_AN_INCH = 0.0254
 DISPLAY_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"mDCV", b"cLLI")
 XMP_KEY = "XML:com.adobe.xmp"
-# The white point, then red, green and blue, as cHRM stores them.
+# From the PNG standard: sRGB's gamma, and its white, red, green and blue, in units of 1e-5.
+SRGB_GAMMA = 45455
 SRGB_POINTS = (31270, 32900, 64000, 33000, 30000, 60000, 15000, 6000)
 # The signature and IHDR, after which every descriptive chunk may stand.
 HEAD = 33
@@ -48,7 +49,7 @@ def write_png(picture: Picture, file: BinaryIO) -> None:
 
 def equivalent_profile(png: dict[bytes, bytes], grey: bool) -> bytes | None:
     """An ICC profile that says what the gamma and primaries do, for a format without them."""
-    gamma = int.from_bytes(png.get(b"gAMA", b"")) or 45455
+    gamma = int.from_bytes(png.get(b"gAMA", b"")) or SRGB_GAMMA
     points = struct.unpack(">8I", png[b"cHRM"]) if len(png.get(b"cHRM", b"")) == 32 else SRGB_POINTS
     if not {b"gAMA", b"cHRM", b"sRGB"} & set(png) or not all(points[1::2]):
         return None

@@ -1,6 +1,7 @@
 """Read PNG, JPEG, TIFF, WebP, BMP and .npy files, each known by its first bytes."""
 
 import math
+import re
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,13 +18,23 @@ from PIL.ExifTags import Base as Tag
 
 from admmlib.apps.io import png
 from admmlib.apps.io.files import KINDS
-from admmlib.apps.io.picture import Picture, check_size, check_type, turned
+from admmlib.apps.io.picture import (
+    SIDEWAYS,
+    Picture,
+    check_size,
+    check_type,
+    colour_axis,
+    from_array,
+    turned,
+)
 from admmlib.apps.io.tiff import UNITS_AN_INCH, read_tiff
 
+# By a pattern of the file's first bytes. Image.open would bring a smaller limit on the size.
 OPENERS = {
     b"\x89PNG": PngImagePlugin.PngImageFile,
     b"\xff\xd8": JpegImagePlugin.JpegImageFile,
     b"BM": BmpImagePlugin.BmpImageFile,
+    b"(?s)RIFF....WEBP": WebPImagePlugin.WebPImageFile,
 }
 _png_limit = threading.Lock()
 
@@ -39,14 +50,12 @@ def read_image(path: str | PathLike[str], channel_axis: int | str | None = "auto
         The axis that holds channels, none of which is then alpha; None or "none" if there is no
         such axis; or "auto" to follow the file.
     """
-    path, channel_axis = Path(path), "none" if channel_axis is None else channel_axis
+    path = Path(path)
     with path.open("rb") as file:
         start = file.read(12)
     try:
-        if opener := next((o for mark, o in OPENERS.items() if start.startswith(mark)), None):
+        if opener := next((o for mark, o in OPENERS.items() if re.match(mark, start)), None):
             picture = _read_with_pillow(path, opener)
-        elif start.startswith(b"RIFF") and start.endswith(b"WEBP"):
-            picture = _read_with_pillow(path, WebPImagePlugin.WebPImageFile)
         elif start.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")):
             picture = read_tiff(path)
         elif start.startswith(b"\x93NUMPY"):
@@ -61,18 +70,13 @@ def read_image(path: str | PathLike[str], channel_axis: int | str | None = "auto
         if isinstance(error, NotImplementedError) or any(w in str(error).lower() for w in lacking):
             raise ValueError(f"this kind of file is not read ({error})") from error
         raise ValueError(f"the file is damaged or cut short ({error})") from error
-    pixels = picture.pixels
-    if pixels.dtype.kind == "b":
-        pixels = pixels * np.uint8(255)
-    picture = replace(picture, pixels=pixels.astype(pixels.dtype.newbyteorder("="), copy=False))
     if channel_axis == "auto":
         return picture
-    if channel_axis != "none" and not (
-        pixels.ndim > 1 and -pixels.ndim <= int(channel_axis) < pixels.ndim
-    ):
-        raise ValueError(f"--channel-axis {channel_axis} does not fit the shape {pixels.shape}")
-    axis = None if channel_axis == "none" else int(channel_axis) % pixels.ndim
-    return replace(picture, channel_axis=axis, has_alpha=False)
+    shape = picture.pixels.shape
+    axis = None if channel_axis is None or channel_axis == "none" else int(channel_axis)
+    if axis is not None and not (len(shape) > 1 and -len(shape) <= axis < len(shape)):
+        raise ValueError(f"--channel-axis {channel_axis} does not fit the shape {shape}")
+    return replace(picture, channel_axis=axis and axis % len(shape), has_alpha=False)
 
 
 # The name that the first release gave it.
@@ -89,11 +93,10 @@ def _read_npy(path: Path) -> Picture:
     check_type(dtype)
     if not shape:
         raise ValueError("the file holds one number, not an image")
-    axis = len(shape) - 1 if len(shape) > 2 and shape[-1] in (1, 3, 4) else None
-    check_size(shape, axis)
+    check_size(shape, colour_axis(shape))
     if stored < math.prod(shape) * dtype.itemsize:
         raise ValueError(f"the file is cut short of its {shape} values")
-    return Picture(np.load(path, allow_pickle=False), axis, axis is not None and shape[-1] == 4)
+    return from_array(np.load(path, allow_pickle=False))
 
 
 @contextmanager
@@ -129,7 +132,7 @@ def _read_with_pillow(path: Path, opener: Any) -> Picture:
             pixels = np.asarray(image.convert(mode + "A" * image.has_transparency_data))
         exif, info = image.getexif(), image.info
         orientation, dpi = exif.pop(Tag.Orientation, None), _resolution(image, exif)
-        if orientation in (5, 6, 7, 8) and {Tag.XResolution, Tag.YResolution} <= set(exif):
+        if orientation in SIDEWAYS and {Tag.XResolution, Tag.YResolution} <= set(exif):
             across, down = exif[Tag.XResolution], exif[Tag.YResolution]
             exif[Tag.XResolution], exif[Tag.YResolution] = down, across
         tables = list(getattr(image, "quantization", {}).values())

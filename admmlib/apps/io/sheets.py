@@ -1,16 +1,16 @@
 """The cells of a text file or a workbook, as rows of text."""
 
 import bz2
-import codecs
 import csv
 import gzip
 import io
+import json
 import lzma
 import warnings
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import islice
@@ -19,17 +19,12 @@ from typing import Any, BinaryIO
 
 from admmlib.apps.io.cells import UNCALCULATED, Row, Stored
 
-# Set by hand: so many rows are searched for the header.
+# Set by hand: the largest table, and how many rows are searched for the header.
+MOST_BYTES = 1 << 30
 HEADER_WITHIN = 100
+# Set by hand: unmarked UTF-16 has this share of zeros in its first bytes, at odd or even places.
+SAMPLE, ZERO_SHARE = 4096, 1 / 8
 DELIMITERS = ",;\t| "
-# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
-MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
 UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
 # bzip2 states its level, and then opens a block.
 UNPACKERS |= {b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)}
@@ -39,60 +34,50 @@ UNPACKERS |= {b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)}
 class Sheet:
     """One worksheet, or a text split at one delimiter. `rows()` leaves out the empty rows."""
 
-    rows: Callable[[], Iterator[Row]]
+    rows: Callable[[], Iterable[Row]]
     top: list[Row]
     name: str = ""
     delimiter: str = ""
     quoted: bool = False
 
 
-def read_bytes(path: Path, limit: int) -> bytes:
+def read_bytes(path: Path) -> bytes:
     """The file's content, unpacked if it is compressed."""
-    too_large = ValueError(f"the table is past the limit of {limit >> 30} GiB")
-
-    def whole(file: BinaryIO) -> bytes:
-        # A pipe or a compressed file tells its size only by being read.
-        data = bytearray()
-        while piece := file.read(1 << 20):
-            data += piece
-            if len(data) > limit:
-                raise too_large
-        return bytes(data)
-
-    if path.stat().st_size > limit:
-        raise too_large
+    _check_size(path.stat().st_size)
     with path.open("rb") as file:
-        data = whole(file)
+        data = _whole(file)
     for mark, unpack in UNPACKERS.items():
         if data.startswith(mark):
             try:
-                return whole(unpack(io.BytesIO(data)))
+                return _whole(unpack(io.BytesIO(data)))
             except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
                 raise ValueError(f"the archive is damaged or cut short ({error})") from error
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("this is an .xls workbook, or one with a password; save it as plain .xlsx")
-    if is_workbook(data):
-        with _opening(), zipfile.ZipFile(io.BytesIO(data)) as archive:
-            parts = archive.infolist()
-        if sum(part.file_size for part in parts) > limit:
-            raise too_large
-        if not any(part.filename.endswith("workbook.xml") for part in parts):
-            raise ValueError("this archive is no .xlsx workbook; save the table as .xlsx or CSV")
     return data
 
 
-def is_workbook(data: bytes) -> bool:
-    return data.startswith(b"PK\x03\x04")
+def _whole(file: BinaryIO) -> bytes:
+    # A pipe or a compressed file tells its size only by being read.
+    data = bytearray()
+    while piece := file.read(1 << 20):
+        data += piece
+        _check_size(len(data))
+    return bytes(data)
+
+
+def _check_size(size: int) -> None:
+    if size > MOST_BYTES:
+        raise ValueError(f"the table is past the limit of {MOST_BYTES >> 30} GiB")
 
 
 def detect_encoding(data: bytes) -> str | None:
     """The encoding that the bytes prove, or None for some legacy code page."""
-    for mark, name in MARKS.items():
-        if data.startswith(mark):
-            return name
-    # The sample's length and the shares of zero bytes are set by hand.
-    even, odd = data[:4096:2].count(0), data[1:4096:2].count(0)
-    if max(even, odd) > len(data[:4096]) // 8 > 2 * min(even, odd):
+    # The other answers of json's detector are guesses, from the first four bytes.
+    if (marked := json.detect_encoding(data)) in ("utf-8-sig", "utf-16", "utf-32"):
+        return marked
+    even, odd = data[:SAMPLE:2].count(0), data[1:SAMPLE:2].count(0)
+    if max(even, odd) > int(ZERO_SHARE * len(data[:SAMPLE])) > 2 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
     if even or odd:
         raise ValueError("this is not a text file; save the table as CSV or .xlsx")
@@ -115,11 +100,9 @@ def text_sheets(data: bytes, encoding: str) -> list[Sheet]:
             raise ValueError(f"line {reader.line_num} is not CSV; is a quote left open?") from error
 
     def top(delimiter: str) -> Iterator[Row]:
-        try:
+        # Under the wrong delimiter a wide row is one overlong cell.
+        with suppress(ValueError):
             yield from islice(rows(delimiter), HEADER_WITHIN)
-        except ValueError:
-            # Under the wrong delimiter a wide row is one overlong cell.
-            return
 
     quoted = b'"' in data[:8]
     return [Sheet(partial(rows, d), list(top(d)), "", d, quoted) for d in DELIMITERS]
@@ -128,6 +111,8 @@ def text_sheets(data: bytes, encoding: str) -> list[Sheet]:
 def workbook_sheets(data: bytes, wanted: str | int | None) -> list[Sheet]:
     """The sheet of that name or number, or else every visible one."""
     from openpyxl import load_workbook
+
+    awaits_calculation = _inspect(data)
 
     @cache
     def book(values: bool) -> Any:
@@ -151,31 +136,30 @@ def workbook_sheets(data: bytes, wanted: str | int | None) -> list[Sheet]:
                 if found[number][column] == UNCALCULATED
             }
             # XlsxWriter saves 0 for every formula, and asks the next program to calculate them.
-            if any(cell.value for cell in saved.values()) or not _awaits_calculation(data):
+            if any(cell.value for cell in saved.values()) or not awaits_calculation:
                 for (number, column), cell in saved.items():
                     # An empty text is a value too.
                     if cell.value is not None or cell.data_type == "str":
                         found[number][column] = _text(cell)
         return list(filter(_filled, found.items()))
 
-    def sheet(name: str) -> Sheet:
-        whole = cache(partial(rows, name))
-        return Sheet(lambda: iter(whole()), rows(name, HEADER_WITHIN), name)
-
     with _opening():
         pages = book(True).worksheets
     if not pages:
         raise ValueError("the workbook shows no worksheet; save it as a plain .xlsx, not strict")
-    if wanted is None:
-        return [sheet(page.title) for page in pages if page.sheet_state == "visible"]
-    names = [page.title for page in pages]
+    shown = [page.title for page in pages if page.sheet_state == "visible"]
+    names = shown if wanted is None else [_sheet_name([page.title for page in pages], wanted)]
+    return [Sheet(partial(rows, name), rows(name, HEADER_WITHIN), name) for name in names]
+
+
+def _sheet_name(names: list[str], wanted: str | int) -> str:
     by_number = {str(number): name for number, name in enumerate(names, start=1)}
     by_name = {name.strip().casefold(): name for name in names}
     known = by_number if isinstance(wanted, int) else by_number | by_name
     if (name := known.get(str(wanted).strip().casefold())) is None:
         listed = ", ".join(f"{number} {name!r}" for number, name in by_number.items())
         raise ValueError(f"there is no sheet {wanted!r}; the workbook has {listed}")
-    return [sheet(name)]
+    return name
 
 
 @contextmanager
@@ -192,10 +176,16 @@ def _opening() -> Iterator[None]:
         raise ValueError(f"the workbook cannot be read ({error}); save the sheet as CSV") from error
 
 
-def _awaits_calculation(data: bytes) -> bool:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        name = next(name for name in archive.namelist() if name.endswith("workbook.xml"))
-        return b'fullCalcOnLoad="1"' in archive.read(name)
+def _inspect(data: bytes) -> bool:
+    """Refuse an archive that is no workbook, and say whether its formulas await calculation."""
+    with _opening(), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        size = sum(part.file_size for part in archive.infolist())
+        indexes = [name for name in archive.namelist() if name.endswith("workbook.xml")]
+        index = archive.read(indexes[0]) if indexes and size <= MOST_BYTES else None
+    _check_size(size)
+    if index is None:
+        raise ValueError("this archive is no .xlsx workbook; save the table as .xlsx or CSV")
+    return b'fullCalcOnLoad="1"' in index
 
 
 def _text(cell: Any) -> str:

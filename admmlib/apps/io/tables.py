@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 
@@ -11,15 +12,15 @@ import numpy as np
 
 from admmlib.apps.io import sheets
 from admmlib.apps.io.cells import UNCALCULATED, Row, is_number, read_numbers
-from admmlib.apps.io.header import NAMELESS, Header, find_header
+from admmlib.apps.io.header import NAMELESS, Header, find_header, places
 from admmlib.apps.io.totals import summary_label, summary_rows
 from admmlib.core.result import warn_caller
 from admmlib.support.checks import Array
 
-# A limit that is set by hand.
-MOST_BYTES = 1 << 30
 # What R and pandas call row numbers that have become a column.
 ROW_NUMBERS = ("X", "index", "level_0")
+# Set by hand: a warning lists at most so many rows.
+MOST_LISTED = 5
 LINE_END = re.compile("[\r\n]")
 
 
@@ -73,8 +74,8 @@ def read_table(
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', not {decimal!r}")
     notes: list[str] = []
-    data, target = sheets.read_bytes(Path(path), MOST_BYTES), str(target)
-    if sheets.is_workbook(data):
+    data, target = sheets.read_bytes(Path(path)), str(target)
+    if data.startswith(b"PK\x03\x04"):
         header = _workbook_header(data, target, sheet, notes)
     elif sheet is not None:
         raise ValueError("--sheet is for an .xlsx workbook, and this is a text file")
@@ -112,7 +113,7 @@ def _workbook_header(data: bytes, target: str, sheet: str | int | None, notes: l
     headers = [header for header in found if header]
     if not headers:
         raise ValueError("the sheet is empty")
-    fitting = [header for header in headers if header.has(target)]
+    fitting = [header for header in headers if places(header.names, target)]
     first, *others = fitting or headers
     listed = ", ".join(repr(header.sheet.name) for header in others)
     if others and not fitting:
@@ -152,9 +153,9 @@ def _read_below(
                     label_of[number] = label
                     yield number, cells
 
-    if (first := next(body(), None)) is None:
+    if (first := next(rows := body(), None)) is None:
         raise ValueError("there are no rows below the header")
-    numbers = read_numbers(body, names, columns, header.sheet.delimiter, decimal)
+    numbers = read_numbers(chain([first], rows), names, columns, header.sheet.delimiter, decimal)
 
     if all(is_number(name) for name in names if name) and not header.counts_columns():
         notes.append(f"row {header.number} holds only numbers, and is taken for the header")
@@ -195,7 +196,8 @@ def _swallows_rows(cells: list[str], delimiter: str, numbers: int) -> bool:
 
 def _listed(rows: Mapping[int, str | None]) -> str:
     shown = [f"row {n}" + f" ({label!r})" * bool(label) for n, label in sorted(rows.items())]
-    return ", ".join(shown[:5]) + f" and {len(shown) - 5} more" * (len(shown) > 5)
+    more = len(shown) - MOST_LISTED
+    return ", ".join(shown[:MOST_LISTED]) + f" and {more} more" * (more > 0)
 
 
 def _checked_width(number: int, cells: list[str], names: list[str], labels: int) -> list[str]:

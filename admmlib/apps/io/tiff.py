@@ -12,7 +12,7 @@ from PIL import TiffImagePlugin
 from tifffile import PHOTOMETRIC
 
 from admmlib.apps.io.microscopy import calibration, descriptions, further_description
-from admmlib.apps.io.picture import Picture, check_size, check_type, turned
+from admmlib.apps.io.picture import SIDEWAYS, Picture, check_size, check_type, turned
 from admmlib.support.checks import Array
 
 TEXT_TAGS = {"Description": 270, "Make": 271, "Model": 272, "Author": 315, "Copyright": 33432}
@@ -26,6 +26,8 @@ LOST_TAGS = {
     "the IPTC and Photoshop data": (33723, 34377, 37724),
 }
 OWN_TAGS = (32997, 32998, 34675, NO_DATA, 50838, 50839)
+# Set by hand: a no-data value past this share of the largest float means that float.
+NEARLY_ALL = 0.9999
 
 
 def read_tiff(path: Path) -> Picture:
@@ -61,7 +63,7 @@ def read_tiff(path: Path) -> Picture:
             picture = _read_with_pillow(path, page, axes)
         orientation = page.tags.valueof(ORIENTATION)
         picture = turned(_with_metadata(picture, tiff, page), orientation)
-        return descriptions(picture, tiff, len(parts), orientation in (5, 6, 7, 8))
+        return descriptions(picture, tiff, len(parts), orientation in SIDEWAYS)
 
 
 def _no_data(page: Any) -> float | None:
@@ -74,7 +76,8 @@ def _no_data(page: Any) -> float | None:
         return value
     # Programs write the lowest float with too few digits, or that of a wider type.
     most = float(np.finfo(page.dtype).max)
-    return float(page.dtype.type(np.copysign(most, value) if abs(value) > 0.9999 * most else value))
+    is_extreme = abs(value) > NEARLY_ALL * most
+    return float(page.dtype.type(np.copysign(most, value) if is_extreme else value))
 
 
 def _check_whole(tiff: Any, parts: list[Any]) -> None:
@@ -138,8 +141,7 @@ def _as_shown(picture: Picture, page: Any) -> Picture:
             no_data = picture.no_data and np.rint(picture.no_data * (picture.white / top))
             picture, top = replace(picture, pixels=stretched, no_data=no_data), int(picture.white)
     if page.photometric == PHOTOMETRIC.MINISWHITE and top:
-        grey = picture.planes()[..., : picture.channels]
-        np.subtract(top, grey, out=grey)
+        np.subtract(top, picture.colours(), out=picture.colours())
         if picture.no_data is not None:
             picture = replace(picture, no_data=top - picture.no_data)
     elif page.photometric in (PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.RGB, PHOTOMETRIC.PALETTE):

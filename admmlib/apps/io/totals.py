@@ -11,9 +11,10 @@ TOTAL = (
 )
 STATISTIC = r"sums?|all|overall|mean|average|avg|median|min(imum)?|max(imum)?|std|sd|stdev|count"
 SUMMARY = re.compile(rf"(.*\b)?({TOTAL})(\b.*)?|\W*({STATISTIC})\W*", re.IGNORECASE)
-# This and the tolerances below are judgements, not fitted.
-# Below this many rows, one may be the sum of the others by chance.
+# Set by hand: below this many rows, one may be the sum of the others by chance.
 FEWEST_UNLABELLED = 5
+# Set by hand: how far a total may be off, relatively and by rounding, with a label and without.
+LABELLED, UNLABELLED = (0.02, 0.5), (0.002, 0.05)
 
 
 def summary_label(cells: list[str]) -> str | None:
@@ -31,13 +32,13 @@ def summary_rows(numbers: Array, labelled: Array) -> Array:
         for before, row, after in zip(bounds, bounds[1:], bounds[2:], strict=False):
             groups = numbers[before + 1 : row], numbers[row + 1 : after]
             found[row] = any(
-                _matches(numbers[row], statistics, 0.02)
+                _matches(numbers[row], statistics, *LABELLED)
                 for statistics in (overall, *map(_statistics, groups))
             )
         if not found.any() and len(numbers) > FEWEST_UNLABELLED:
             for row, rest in ((-1, numbers[:-1]), (0, numbers[1:])):
                 stands_out = (np.abs(numbers[row]) > np.abs(rest).max(axis=0)).any()
-                found[row] = stands_out and _matches(numbers[row], [rest.sum(axis=0)], 0.002)
+                found[row] = stands_out and _matches(numbers[row], [rest.sum(axis=0)], *UNLABELLED)
     return found
 
 
@@ -48,10 +49,10 @@ def _statistics(rows: Array) -> list[Array]:
     return [*plain, rows.std(axis=0, ddof=1), np.full(rows.shape[1], len(rows))]
 
 
-def _matches(row: Array, statistics: list[Array], tolerance: float) -> bool:
-    """Whether each entry is one of its column's `statistics`, but for a spreadsheet's rounding."""
+def _matches(row: Array, statistics: list[Array], tolerance: float, rounding: float) -> bool:
+    """Whether every entry is near one of its column's `statistics`, and most need no `rounding`."""
     if not statistics:
         return False
     close = np.isclose(statistics, row, rtol=tolerance, atol=0)
-    rough = np.isclose(statistics, row, rtol=tolerance, atol=25 * tolerance)
+    rough = np.isclose(statistics, row, rtol=tolerance, atol=rounding)
     return bool(rough.any(axis=0).all() and close.any(axis=0).mean() > 0.5)

@@ -13,7 +13,7 @@ from PIL.ExifTags import Base as Tag
 
 from admmlib.apps.io.files import FORMATS
 from admmlib.apps.io.keeping import suited
-from admmlib.apps.io.picture import Picture, check_type
+from admmlib.apps.io.picture import Picture, check_type, from_array
 from admmlib.apps.io.png import METRES_AN_INCH, write_png
 from admmlib.apps.io.tiff import write_tiff
 from admmlib.core.result import warn_caller
@@ -22,6 +22,7 @@ from admmlib.support.files import replacing
 
 # Set by hand: floats this far from [0, 1] are in other units, and clipping would destroy them.
 FLOAT_RANGE = (-1.0, 2.0)
+# Set by hand, so that coding takes little from a restored picture.
 OPTIONS: dict[str, dict[str, Any]] = {
     "JPEG": {"quality": 95, "subsampling": 0},
     "WebP": {"lossless": True, "exact": True},
@@ -51,18 +52,13 @@ def write_image(
     if path.suffix.lower() not in FORMATS:
         raise ValueError(f"{path}: the name must end in one of {', '.join(FORMATS)}")
     if isinstance(image, Picture):
-        like, values = like or image, image.planes()[..., : image.channels]
+        like, values = like or image, image.colours()
     else:
         values = np.asarray(image)
         check_type(values.dtype)
-        values = values.astype(values.dtype.newbyteorder("="), copy=False)
     if like is None:
-        values = values * np.uint8(255) if values.dtype.kind == "b" else values
-        coloured = values.ndim > 2 and values.shape[-1] in (1, 3, 4)
-        like = Picture(
-            values, values.ndim - 1 if coloured else None, coloured and values.shape[-1] == 4
-        )
-        values = like.planes()[..., : like.channels]
+        like = from_array(values)
+        values = like.colours()
     values = values[..., None] if values.shape == like.grid else values
     if values.shape != (shape := (*like.grid, like.channels)):
         raise ValueError(f"the image has the shape {values.shape}, but like.values() has {shape}")
@@ -123,10 +119,8 @@ def with_values(picture: Picture, values: Array, dtype: np.dtype[Any], signed: b
         new[..., -1] = _fitted(old[..., -1], dtype, scale)
     if picture.no_data is None:
         return result
-    colours, mark = new[..., : picture.channels], picture.no_data * scale
-    is_missing = (old[..., : picture.channels] == picture.no_data) | (
-        values * scale + middle == mark
-    )
+    colours, mark = result.colours(), picture.no_data * scale
+    is_missing = (picture.colours() == picture.no_data) | (values * scale + middle == mark)
     if dtype.kind != "f":
         # A mark that this type cannot hold is clipped like any value, unless no pixel has it.
         if not is_missing.any() and _fitted(np.array(mark), dtype, 1) != mark:
@@ -140,7 +134,7 @@ def with_values(picture: Picture, values: Array, dtype: np.dtype[Any], signed: b
 
 def _fitted(values: Array, dtype: np.dtype[Any], scale: float, offset: float = 0) -> Array:
     """scale·values + offset, rounded and clipped to what `dtype` can hold."""
-    if values.dtype == dtype and scale == 1 and not offset:
+    if np.can_cast(values.dtype, dtype, "equiv") and scale == 1 and not offset:
         return values
     # In a narrower type the product, or the limits, could overflow.
     values = values.astype(np.float64) * scale + offset
@@ -187,7 +181,7 @@ def _with_transparent_gaps(picture: Picture) -> Picture:
     if known.all():
         return picture
     alpha = known * (planes[..., -1:] if picture.has_alpha else planes.dtype.type(picture.white))
-    pixels = np.concatenate([planes[..., : picture.channels], alpha], axis=-1)
+    pixels = np.concatenate([picture.colours(), alpha], axis=-1)
     return replace(picture, pixels=pixels, channel_axis=2, has_alpha=True)
 
 

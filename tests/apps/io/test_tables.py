@@ -16,10 +16,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from admmlib.apps.io import sheets
 from admmlib.apps.io.table_writing import write_table
 from admmlib.apps.io.tables import read_table
 from admmlib.cli import main
-from admmlib.io import tables
 
 CLEAN = "Größe,b,c,y\n1,0,0,3\n0,1,0,-0.5\n0,0,1,1.5\n"
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
@@ -135,7 +135,7 @@ def test_a_code_page_is_needed_only_for_names(save):
 
 
 def test_a_table_past_the_limit_is_refused(save, monkeypatch):
-    monkeypatch.setattr(tables, "MOST_BYTES", 10)
+    monkeypatch.setattr(sheets, "MOST_BYTES", 10)
     with pytest.raises(ValueError, match="past the limit"):
         read_table(save(CLEAN), "y")
 
@@ -244,9 +244,9 @@ def test_a_firm_named_total_is_data(save):
     assert table.target.tolist() == [25, 41, 90]
 
 
-def workbook(path, **sheets):
+def workbook(path, **pages):
     book = openpyxl.Workbook()
-    for name, rows in sheets.items():
+    for name, rows in pages.items():
         sheet = book.create_sheet(name)
         for row in rows:
             sheet.append(row)
