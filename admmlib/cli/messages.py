@@ -37,9 +37,8 @@ def describe(error: BaseException | str) -> str:
 
 
 def shorten_warnings() -> None:
-    """Show a warning as one line. A run's status and a damaged file are reported elsewhere."""
+    """Show a warning as one line. A damaged file is reported elsewhere."""
     warnings.showwarning = lambda message, *_, **__: warn(describe(message))
-    warnings.filterwarnings("ignore", message=".* (did not converge in|diverged after) ")
     logging.getLogger("tifffile").setLevel(logging.CRITICAL)
 
 

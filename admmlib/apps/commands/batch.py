@@ -8,47 +8,37 @@ from pathlib import Path
 from typing import Any
 
 from admmlib.apps.commands.blurs import read_mask, read_psf
-from admmlib.apps.commands.job import Job, Recipe, restore_file
-from admmlib.apps.commands.options import Files, Layout, given
+from admmlib.apps.commands.job import Job, restore_file
+from admmlib.apps.commands.options import ImageOptions, given
 from admmlib.apps.io.files import FORMATS, KINDS, check_outputs
 from admmlib.cli.messages import counted, say, warn
-from admmlib.cli.options import Workers
 from admmlib.cli.workers import run_all
 
 COMPARISONS = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
 
 
-def run_images(
-    model: str,
-    settings: dict[str, Any],
-    inputs: Sequence[Path],
-    psf: str | None,
-    files: Files,
-    layout: Layout,
-    workers: Workers,
-) -> int:
-    """Run the function `model` on every input, and return the exit status."""
+def run_images(function: str, inputs: Sequence[Path], options: ImageOptions, **chosen: Any) -> int:
+    """Run the `function` of that name on every input, and return the exit status."""
+    settings = given(**chosen, **vars(options.solver), boundary=options.boundary)
     sources = _sources(inputs)
     several = len(inputs) > 1 or inputs[0].is_dir()
-    jobs = [_job(source, files, several, model == "decompose") for source in sources]
+    jobs = [_job(source, options, several, function == "decompose") for source in sources]
     _check_clashes(jobs)
-    others = [Path(name) for name in (psf, layout.mask) if name is not None]
-    check_outputs((path for job in jobs for path in job.outputs), sources + others, files.overwrite)
+    read = sources + [Path(name) for name in (settings.get("psf"), options.mask) if name]
+    check_outputs((path for job in jobs for path in job.outputs), read, options.overwrite)
 
-    recipe = Recipe(
-        model,
-        settings | given(boundary=layout.boundary, leave_out=not layout.fit_all),
-        psf=None if psf is None else read_psf(psf),
-        mask=None if layout.mask is None else read_mask(layout.mask),
-        channel_axis=layout.channel_axis,
-        fill=layout.fill,
-    )
-    if files.skip_existing:
+    if "psf" in settings:
+        settings["psf"] = read_psf(settings["psf"])
+    if options.mask:
+        settings["mask"] = read_mask(options.mask)
+    if options.skip_existing:
         jobs = [job for job in jobs if not all(path.exists() for path in job.outputs)]
         if len(jobs) < len(sources):
             say(f"skipped {counted(len(sources) - len(jobs), 'file')} already done")
-    tasks = {str(job.source): partial(restore_file, recipe, job) for job in jobs}
-    return run_all(tasks, workers, "file")
+    restore = partial(restore_file, function, settings, options)
+    return run_all(
+        {str(job.source): partial(restore, job) for job in jobs}, options.workers, "file"
+    )
 
 
 def _sources(inputs: Sequence[Path]) -> list[Path]:
@@ -78,16 +68,12 @@ def _why_skipped(entry: Path) -> str | None:
     return None if entry.suffix.lower() in FORMATS else f"it is not named as a {KINDS} file"
 
 
-def _job(source: Path, files: Files, several: bool, with_texture: bool) -> Job:
+def _job(source: Path, options: ImageOptions, several: bool, with_texture: bool) -> Job:
     def place(typed: str, flag: str, suffixes: Sequence[str], name: str) -> Path:
         path = Path(typed)
         known = path.suffix.lower() in suffixes
-        if (
-            typed.endswith(("/", os.sep))
-            or os.path.isdir(path)
-            or not path.suffix
-            or (several and not known)
-        ):
+        is_folder = typed.endswith(("/", os.sep)) or os.path.isdir(path) or not path.suffix
+        if is_folder or (several and not known):
             return path / name
         if several:
             raise ValueError(f"with several inputs {flag} names a folder, not the file {path}")
@@ -99,11 +85,11 @@ def _job(source: Path, files: Files, several: bool, with_texture: bool) -> Job:
         return path
 
     known = source.suffix.lower() in FORMATS
-    output = place(files.output, "-o", list(FORMATS), source.name + ("" if known else ".tif"))
+    output = place(options.output, "-o", list(FORMATS), source.name + ("" if known else ".tif"))
     texture = output.with_stem(f"{output.stem}_texture") if with_texture else None
     name = f"{source.name.replace('.', '_')}_compare.png"
-    comparison = place(files.compare, "--compare", COMPARISONS, name) if files.compare else None
-    return Job(source, output, texture, comparison, Path.cwd())
+    drawing = place(options.compare, "--compare", COMPARISONS, name) if options.compare else None
+    return Job(source, output, texture, drawing, Path.cwd())
 
 
 def _check_clashes(jobs: list[Job]) -> None:

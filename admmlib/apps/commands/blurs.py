@@ -1,6 +1,5 @@
 """What --psf and --mask name."""
 
-import math
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +10,10 @@ from admmlib.apps.io.reading import read_image
 from admmlib.cli.messages import warn
 from admmlib.support.checks import Array, real_array
 
-# A judgement, not fitted: a drawn mask has few pixels between black and white, along its edges.
-DRAWN_SHARE = 0.8
+# Set by hand: a drawn mask has at least this share of black or white pixels, to within that much.
+DRAWN_SHARE, NEARLY = 0.8, 0.25
+# Set by hand: a Gaussian of no stated size is cut at this many deviations.
+GAUSSIAN_REACH = 4
 # A limit in pixels, set by hand.
 WIDEST_KERNEL = 2001
 SPELLINGS = "motion:LENGTH,DEGREES, disk:RADIUS, gaussian:SIGMA or gaussian:SIZE,SIGMA"
@@ -43,7 +44,7 @@ def read_mask(path: Path) -> Array:
         known = np.asarray(grey > grey.max() / 2)
         if not shown.all() and (shown & ~known).any():
             warn(f"--mask {path}: its black pixels count as unknown, like its transparent ones")
-        elif np.mean(np.abs(grey / grey.max() - 0.5) > 0.25) < DRAWN_SHARE:
+        elif np.mean(np.abs(grey / grey.max() - 0.5) > 0.5 - NEARLY) < DRAWN_SHARE:
             warn(f"--mask {path} is not black and white; its darker half counts as unknown")
         return known
 
@@ -61,22 +62,11 @@ def _named_kernel(text: str) -> Array:
         numbers = [float(part) for part in rest.split(",")]
     except ValueError:
         numbers = []
-
-    def check_width(width: float) -> None:
-        if not width <= WIDEST_KERNEL:
-            raise ValueError(f"a named kernel can be at most {WIDEST_KERNEL} pixels wide")
-
-    match name, numbers:
-        case "motion", [length] | [length, _]:
-            check_width(length)
-            return psf.motion(*numbers)
-        case "disk", [radius]:
-            check_width(2 * radius)
-            return psf.disk(radius)
-        case "gaussian", [sigma]:
-            check_width(8 * abs(sigma))
-            return psf.gaussian(2 * math.ceil(4 * abs(sigma)) + 1, sigma)
-        case "gaussian", [size, sigma]:
-            check_width(size)
-            return psf.gaussian(size, sigma)  # type: ignore[arg-type]
-    raise ValueError(f"neither a file nor one of {SPELLINGS}")
+    if (name, len(numbers)) == ("gaussian", 1):
+        numbers.insert(0, 2 * float(np.ceil(GAUSSIAN_REACH * abs(numbers[0]))) + 1)
+    if (name, len(numbers)) not in {("motion", 1), ("motion", 2), ("disk", 1), ("gaussian", 2)}:
+        raise ValueError(f"neither a file nor one of {SPELLINGS}")
+    # The first number is the kernel's width, or a disk's radius.
+    if not numbers[0] * (2 if name == "disk" else 1) <= WIDEST_KERNEL:
+        raise ValueError(f"a named kernel can be at most {WIDEST_KERNEL} pixels wide")
+    return getattr(psf, name)(*numbers)

@@ -13,6 +13,8 @@ from admmlib.support.checks import Array
 # Set by hand, in pixels: the longer side of a panel at least and at most, and the margins.
 SMALLEST, LARGEST, GAP, TITLE = 400, 800, 10, 32
 DPI = 100
+# Set by hand, in percent: what lies between black and white in deep data, and in a texture.
+DEEP_RANGE, TEXTURE_SHARE = (0.1, 99.9), 99.5
 UNDATED = {".png": {"Software": None}, ".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
 
 
@@ -70,7 +72,7 @@ def _images(pictures: dict[str, Picture], first: Picture) -> Figure:
         plane, low, high = _plane(picture), black, white
         if name == "texture":
             middle = 0.5 if picture.pixels.dtype.kind == "u" else 0.0
-            reach = float(np.nanpercentile(np.abs(plane - middle), 99.5)) or 1.0
+            reach = float(np.nanpercentile(np.abs(plane - middle), TEXTURE_SHARE)) or 1.0
             name, low, high = "texture, contrast stretched", middle - reach, middle + reach
         views = {name: _shrunk(plane, factor)}
         if factor > 1:
@@ -93,5 +95,5 @@ def _levels(picture: Picture) -> tuple[float, float]:
         return 0.0, 1.0
     plane = _plane(picture)
     finite = plane[np.isfinite(plane)]
-    low, high = map(float, np.percentile(finite, (0.1, 99.9))) if finite.size else (0.0, 1.0)
+    low, high = map(float, np.percentile(finite, DEEP_RANGE)) if finite.size else (0.0, 1.0)
     return low, high if high > low else low + 1

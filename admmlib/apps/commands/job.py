@@ -3,14 +3,15 @@
 import shutil
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-import admmlib
 from admmlib.apps.commands.memory import solve_within_memory
-from admmlib.apps.commands.reports import cautions, noted_warnings, summarise
+from admmlib.apps.commands.options import ImageOptions
+from admmlib.apps.commands.reports import run_model
 from admmlib.apps.io.picture import Picture
 from admmlib.apps.io.reading import read_image
 from admmlib.apps.io.writing import losses, stored_type, with_values, write_picture
@@ -18,18 +19,6 @@ from admmlib.cli.messages import counted
 from admmlib.cli.workers import Outcome
 from admmlib.support.checks import Array
 from admmlib.support.files import draft_in, nearest_existing, replacing
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """What is done to every file: the name of a model function, and its arguments."""
-
-    model: str
-    settings: dict[str, Any]
-    psf: Array | None
-    mask: Array | None
-    channel_axis: str
-    fill: bool
 
 
 @dataclass(frozen=True)
@@ -47,20 +36,24 @@ class Job:
         return [path for path in (self.output, self.texture, self.comparison) if path]
 
 
-def restore_file(recipe: Recipe, job: Job, progress: bool | None) -> Outcome:
+def restore_file(
+    function: str, settings: dict[str, Any], options: ImageOptions, job: Job, progress: bool | None
+) -> Outcome:
     """Read, solve and write. No output is replaced until all of them are ready."""
-    before = _read(job, recipe.channel_axis)
-    picture, known, kept = _gaps(before, recipe)
+    try:
+        before = read_image(job.folder / job.source, options.channel_axis)
+    except OSError as error:
+        # The report names the file already.
+        error.filename = None
+        raise
+    picture, known, kept = _gaps(before, settings.get("mask"), options.fill)
     dtype = stored_type(picture, job.output)
     _rehearse(picture, dtype, job)
-    model = getattr(admmlib, recipe.model)
-    arguments, notes = _arguments(recipe, picture, known) | recipe.settings, []
-    if picture.jpeg_step and recipe.model == "denoise" and not {"weight", "noise"} & set(arguments):
-        notes.append("JPEG hides noise from the estimate; if grain remains, raise --noise")
-    with noted_warnings(notes):
-        result = solve_within_memory(recipe.model, model, **arguments, progress=progress)
-    summary, notes = summarise(result), notes + cautions(result)
-
+    settings = _shaped(settings, picture, known) | {"leave_out": not options.fit_all}
+    solve = partial(solve_within_memory, function, progress=progress)
+    result, summary, notes = run_model(solve, picture.values(), **settings)
+    if picture.jpeg_step and function == "denoise" and not {"weight", "noise"} & set(settings):
+        notes.insert(0, "JPEG hides noise from the estimate; if grain remains, raise --noise")
     if kept is not None:
         summary += f", {counted(int(kept.any(axis=-1).sum()), 'missing pixel')} kept"
 
@@ -75,7 +68,7 @@ def restore_file(recipe: Recipe, job: Job, progress: bool | None) -> Outcome:
         parts = {"after": stored(result.x)}
         if dtype.kind == "u" and np.array_equal(parts["after"].pixels, picture.pixels):
             notes.append(f"no pixel changed; weights and noise are in units of 0–{picture.white}")
-    del result, arguments
+    del result
 
     with ExitStack() as stack:
         drafts = [stack.enter_context(replacing(job.folder / path)) for path in job.outputs]
@@ -107,23 +100,14 @@ def _rehearse(picture: Picture, dtype: Any, job: Job) -> None:
         write_picture(trial, file, job.output.suffix)
 
 
-def _read(job: Job, channel_axis: str) -> Picture:
-    try:
-        return read_image(job.folder / job.source, channel_axis)
-    except OSError as error:
-        # The report names the file already.
-        error.filename = None
-        raise
-
-
-def _gaps(picture: Picture, recipe: Recipe) -> tuple[Picture, Array | None, Array | None]:
+def _gaps(picture: Picture, mask: Array | None, fill: bool) -> tuple[Picture, Any, Any]:
     """The picture that the output is to be like, the values to fit, and those to leave missing.
 
     Each mask has the shape of the values, or is None where it would change nothing.
     """
-    present, asked = picture.known(), np.array(recipe.fill)
+    present, asked = picture.known(), np.array(fill)
     known = present
-    if (mask := recipe.mask) is not None:
+    if mask is not None:
         if mask.shape != picture.grid[-mask.ndim :]:
             sizes = ("×".join(map(str, shape[::-1])) for shape in (mask.shape, picture.grid))
             raise ValueError("the mask is {}, but the image is {}".format(*sizes))
@@ -134,21 +118,20 @@ def _gaps(picture: Picture, recipe: Recipe) -> tuple[Picture, Array | None, Arra
     if filled.any():
         picture = replace(picture, pixels=picture.pixels.copy())
         # Any measured value takes the mark away.
-        picture.planes()[..., : picture.channels][filled] = picture.values()[known][0]
+        picture.colours()[filled] = picture.values()[known][0]
         if picture.has_alpha and not kept.any():
             alpha = picture.planes()[..., -1]
             alpha[alpha == 0] = alpha.max()
     return picture, None if known.all() else known, kept if kept.any() else None
 
 
-def _arguments(recipe: Recipe, picture: Picture, known: Array | None) -> dict[str, Any]:
-    """The image, kernel and mask in the shapes that a model takes."""
-    values, grid = picture.values(), picture.grid
-    arguments: dict[str, Any] = {"image": values, "channel_axis": -1}
-    if (psf := recipe.psf) is not None:
+def _shaped(settings: dict[str, Any], picture: Picture, known: Array | None) -> dict[str, Any]:
+    """`settings`, with the kernel and the mask in the shapes that a model takes."""
+    settings, axes = {k: v for k, v in settings.items() if k != "mask"}, len(picture.grid)
+    if (psf := settings.get("psf")) is not None:
         # A flat kernel blurs each slice of a stack, and a single row blurs a signal.
-        row = len(grid) == 1 and psf.ndim == 2 and len(psf) == 1
-        arguments["psf"] = psf[0] if row else psf[(None,) * (len(grid) - psf.ndim)]
+        row = axes == 1 and psf.ndim == 2 and len(psf) == 1
+        settings["psf"] = psf[0] if row else psf[(None,) * (axes - psf.ndim)]
     if known is not None:
-        arguments["mask"] = known[..., 0] if (known == known[..., :1]).all() else known
-    return arguments
+        settings["mask"] = known[..., 0] if (known == known[..., :1]).all() else known
+    return settings

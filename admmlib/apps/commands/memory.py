@@ -1,17 +1,18 @@
 """Keep a large image's solve within memory, or refuse it before it starts."""
 
 import os
-from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+import admmlib
 from admmlib.support.checks import Array
 
 # How many arrays of the image's size a solve holds at its peak: plain, and with a blur or a mask.
-# tests/apps/commands/test_memory.py holds these to what it measures.
+# They are tracemalloc's peaks, rounded up, and tests/apps/commands/test_memory.py checks them.
 COPIES = {
     "tv": (12, 28),
     "framelet": (85, 112),
@@ -52,10 +53,9 @@ def copies(name: str, settings: dict[str, Any]) -> int:
     return degraded if {"psf", "mask"} & set(settings) else plain
 
 
-def solve_within_memory(
-    name: str, function: Callable[..., Any], image: Array, **settings: Any
-) -> Any:
-    """Run the model `function` on an image whose channels come last."""
+def solve_within_memory(name: str, image: Array, **settings: Any) -> Any:
+    """Run the function of that `name` on an image whose channels come last."""
+    function = partial(getattr(admmlib, name), channel_axis=-1)
     needed: float = copies(name, settings) * image.nbytes
     turns = image.shape[-1] if needed > MOST_AT_ONCE else 1
     if (needed := needed / turns + OVERHEAD) > (limit := installed_memory()):

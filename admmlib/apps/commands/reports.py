@@ -2,12 +2,11 @@
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from admmlib.cli.messages import counted, describe
-from admmlib.core.result import Result
 
 FLAGS = {"leave_out=False": "--fit-all", "pass standardize=True": "add --standardize"}
 
@@ -21,36 +20,31 @@ def concerning(subject: object) -> Iterator[None]:
         raise ValueError(f"{subject}: {error}") from error
 
 
-@contextmanager
-def noted_warnings(notes: list[str]) -> Iterator[None]:
-    """Add a model's warnings to a file's `notes`, with flags in place of Python's arguments."""
+def run_model(solve: Callable[..., Any], *data: Any, **settings: Any) -> tuple[Any, str, list[str]]:
+    """A model's result, a summary of what it chose, and what to know before trusting it."""
     with warnings.catch_warnings(record=True) as caught:
-        yield
-    for warning in caught:
-        line = describe(warning.message)
-        for argument, flag in FLAGS.items():
-            line = line.replace(argument, flag)
-        line = re.sub(r'\b(noise|gain|weight|mask|boundary)=(?:"(\w+)")?', r"--\1 \2", line)
-        if (line := line.replace(" ,", ",").replace("  ", " ").strip()) not in notes:
-            notes.append(line)
-
-
-def summarise(result: Result) -> str:
-    """What a model chose and how it ended. Raise if it has no answer worth writing."""
+        # The status says these.
+        warnings.filterwarnings("ignore", message=".* (did not converge in|diverged after) ")
+        result = solve(*data, **settings)
     if result.status in ("diverged", "infeasible"):
         raise ValueError(f"the solve ended as {result.status}; nothing was written")
+    notes = list(dict.fromkeys(_with_flags(describe(warning.message)) for warning in caught))
+    if result.status == "max_iter":
+        notes.append("not converged; raise --max-iter or loosen --tol")
     chosen = [
         f"{name.replace('_', ' ')} {_shown(value)}"
         for name, value in result.settings.items()
         if value is not None
     ]
-    return ", ".join([*chosen, counted(result.iterations, "iteration")])
+    return result, ", ".join([*chosen, counted(result.iterations, "iteration")]), notes
 
 
-def cautions(result: Result) -> list[str]:
-    """What a user should know before trusting `result`."""
-    unfinished = result.status == "max_iter"
-    return ["not converged; raise --max-iter or loosen --tol"] if unfinished else []
+def _with_flags(line: str) -> str:
+    """`line` with flags in place of Python's arguments."""
+    for argument, flag in FLAGS.items():
+        line = line.replace(argument, flag)
+    line = re.sub(r'\b(noise|gain|weight|mask|boundary)=(?:"(\w+)")?', r"--\1 \2", line)
+    return line.replace(" ,", ",").replace("  ", " ").strip()
 
 
 def _shown(value: Any) -> str:

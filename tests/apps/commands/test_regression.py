@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose
 from sklearn.datasets import load_diabetes
 
 from admmlib import lasso
-from admmlib.apps.commands.regression import fit_table
 from admmlib.cli import main
 
 
@@ -26,16 +25,16 @@ def test_a_workbook_needs_no_weight(tmp_path, capsys):
 
 
 @pytest.mark.parametrize(
-    ("settings", "column", "plot", "message"),
+    ("flags", "message"),
     [
-        ({"weight": 1}, None, "p.png", "leave out --weight"),
-        ({}, None, "p.txt", "must end in .png"),
-        ({}, "y", "p.png", "neither the target nor ignored"),
+        ("--weight 1 --plot p.png", "leave out --weight"),
+        ("--plot p.txt", "must end in .png"),
+        ("--sample-weight y --plot p.png", "neither the target nor ignored"),
     ],
 )
-def test_options_that_cannot_work_are_refused(tmp_path, settings, column, plot, message):
-    table = tmp_path / "table.csv"
-    table.write_text("a,y\n1,2\n2,5\n4,7\n")
-    with pytest.raises(ValueError, match=message):
-        fit_table(table, {"target": "y"}, settings, column, None, tmp_path / plot, False)
+def test_options_that_cannot_work_are_refused(tmp_path, monkeypatch, capsys, flags, message):
+    monkeypatch.chdir(tmp_path)
+    (table := tmp_path / "table.csv").write_text("a,y\n1,2\n2,5\n4,7\n")
+    assert main(["lasso", "table.csv", "--target", "y", *flags.split()]) == 1
+    assert message in capsys.readouterr().err
     assert list(tmp_path.iterdir()) == [table]
