@@ -2,7 +2,7 @@
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from admmlib import domains
 from admmlib.core.problem import Problem
 from admmlib.core.state import Notes, State
-from admmlib.support.checks import positive
+from admmlib.support.checks import finite_number, positive
 
 BY_COMPUTER = {
     "converges": "Our theorems by computer prove that it converges all the same",
@@ -84,6 +84,11 @@ def _as_code(value: Any) -> str:
     if isinstance(value, float) and float(f"{value:g}") == value:
         return f"{value:g}"
     return getattr(value, "__name__", None) or repr(value)
+
+
+def parameter(value: Any, name: str, check: Callable[..., float] = finite_number) -> Any:
+    """A checked float; or else the symbol with which `certify` runs a constructor for a cell."""
+    return value if hasattr(value, "traced") else check(value, name)
 
 
 def require_two_blocks(method: Method, problem: Problem) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from admmlib.core.state import State
-from admmlib.methods.base import Method
+from admmlib.methods.base import Method, parameter
 from admmlib.support.checks import positive
 
 
@@ -16,7 +16,7 @@ class DoubleSweep(Method):
     """Sweep blocks 1, …, m, …, 2 and update the multiplier; then go `step` of the way there."""
 
     def __init__(self, step: float = 0.5, *, penalty: Any = None, unproven: bool = False) -> None:
-        self.step = positive(step, "step")
+        self.step = parameter(step, "step", positive)
         super().__init__(penalty=penalty, unproven=unproven)
         self.require(self.step <= 1, "step ≤ 1")
 

@@ -12,8 +12,9 @@ from admmlib.core.steps import LinearStep
 from admmlib.methods.base import Method
 from admmlib.methods.linearized import MARGIN, linearized_step
 
+# Set by hand: the steps of conjugate gradients in one x-step.
 PRECONDITIONED_STEPS = 5
-# Beyond this the x-step would lose its conditioning.
+# Set by hand. Beyond this the x-step would lose its conditioning.
 MOST_GROWTH = 1e4
 
 

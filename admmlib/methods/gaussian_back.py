@@ -8,15 +8,16 @@ from typing import Any
 
 from admmlib.core.problem import Problem
 from admmlib.core.state import State
+from admmlib.methods.base import parameter
 from admmlib.methods.substitution import PredictAndCorrect
-from admmlib.support.checks import Array, finite_number
+from admmlib.support.checks import Array
 
 
 class GaussianBack(PredictAndCorrect):
     """Correct the blocks from last to second, each by a least-squares solve."""
 
     def __init__(self, step: float = 0.9, *, penalty: Any = None, unproven: bool = False) -> None:
-        self.step = finite_number(step, "step")
+        self.step = parameter(step, "step")
         super().__init__(penalty=penalty, unproven=unproven)
         self.require(0 < self.step <= 1, "0 < step < 1 (1 for two blocks)")
 

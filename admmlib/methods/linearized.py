@@ -14,8 +14,8 @@ from admmlib import domains
 from admmlib.core.problem import Problem
 from admmlib.core.state import State
 from admmlib.kernels.vectors import Terms
-from admmlib.methods.base import Method
-from admmlib.support.checks import finite_number, one_of, positive, whole_number
+from admmlib.methods.base import Method, parameter
+from admmlib.support.checks import one_of, positive, whole_number
 
 # The bounds on r_A, r_B and τ are strict; the paper stays inside them by this factor.
 MARGIN = 1.001
@@ -73,14 +73,17 @@ class Linearized(Method):
         penalty: Any = None,
         unproven: bool = False,
     ) -> None:
-        self.gamma = finite_number(gamma, "gamma")
-        edge = float(domains.linearized_edge(self.gamma))
-        self.tau = min(MARGIN * edge, 1.0) if tau is None else positive(tau, "tau")
+        self.gamma = parameter(gamma, "gamma")
+        if tau is None:
+            tau = min(MARGIN * domains.linearized_edge(self.gamma), 1.0)
+        self.tau = parameter(tau, "tau", positive)
         self.first_step = first_step and one_of(first_step, "first_step", "linearized", "exact")
         self.split = None if split is None else whole_number(split, "split")
         super().__init__(penalty=penalty, unproven=unproven)
-        self.require(0 < self.gamma < 2, "0 < gamma < 2")
-        self.require(domains.in_linearized(self.gamma, self.tau), f"tau > {edge:.6g}")
+        if not self.unproven:
+            self.require(0 < self.gamma < 2, "0 < gamma < 2")
+            edge = domains.linearized_edge(self.gamma)
+            self.require(domains.in_linearized(self.gamma, self.tau), f"tau > {edge:.6g}")
 
     def check(self, problem: Problem) -> None:
         first, _ = two_groups(problem, self.split)
@@ -118,7 +121,7 @@ class Indefinite(Linearized):
     """ID-SADMM: variant (43) with τ on the edge of H₀."""
 
     def __init__(self, gamma: float = 1.0, *, penalty: Any = None, unproven: bool = False) -> None:
-        tau = domains.linearized_edge_h0(finite_number(gamma, "gamma"))
+        tau = domains.linearized_edge_h0(parameter(gamma, "gamma"))
         super().__init__(
             gamma, tau, first_step="exact", split=1, penalty=penalty, unproven=unproven
         )

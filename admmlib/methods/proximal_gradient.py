@@ -11,6 +11,9 @@ from admmlib.methods.base import Method
 from admmlib.methods.linearized import MARGIN, linearized_step, two_groups
 from admmlib.support.checks import positive, whole_number
 
+# Set by hand: a step that is within this share of its bound is taken to be on it.
+ROUNDING = 1e-12
+
 
 class ProximalGradient(Method):
     """APGM: one proximal gradient step for each of two groups of blocks, then the multiplier.
@@ -41,7 +44,7 @@ class ProximalGradient(Method):
             factor = MARGIN
             if self.steps is not None:
                 bound = state.penalty.max() / (state.operator_norm(group) ** 2 or 1.0)
-                self.require(self.steps[k] < bound * (1 - 1e-12), f"steps[{k}] < {bound:.6g}")
+                self.require(self.steps[k] < bound * (1 - ROUNDING), f"steps[{k}] < {bound:.6g}")
                 factor = bound / self.steps[k]
             moves.append(linearized_step(state, group, factor))
         while True:

@@ -17,13 +17,16 @@ from admmlib.core.result import warn_unused
 from admmlib.core.state import Notes, State
 from admmlib.core.steps import IteratedStep, make_step
 from admmlib.kernels import vectors
-from admmlib.methods.base import Method
+from admmlib.methods.base import Method, parameter
 from admmlib.prox import Zero
 from admmlib.support.checks import finite_number, one_of
 
+# Set by hand: the default accuracy at iteration 1, and the least ratio of a move to its error.
+FIRST_SLACK, MOVE_OVER_ERROR = 0.5, 10
+
 
 def _summable(iteration: int) -> float:
-    return 0.5 / iteration**2
+    return FIRST_SLACK / iteration**2
 
 
 class Sequential(Method):
@@ -53,9 +56,9 @@ class Sequential(Method):
         penalty: Any = None,
         unproven: bool = False,
     ) -> None:
-        self.mu, self.gamma = finite_number(mu, "mu"), finite_number(gamma, "gamma")
+        self.mu, self.gamma = parameter(mu, "mu"), parameter(gamma, "gamma")
         self.metric = one_of(metric, "metric", "scaled", "identity")
-        self.step = None if step is None else finite_number(step, "step")
+        self.step = None if step is None else parameter(step, "step")
         if step is not None and (metric != "scaled" or accuracy is not None):
             raise ValueError('a constant step needs metric="scaled", and takes no accuracy')
         if accuracy is not None and not callable(accuracy):
@@ -167,7 +170,7 @@ class Sequential(Method):
         def enough(error: float, first: float) -> bool:
             # The second test keeps the slack in proportion once the steps are shorter than it.
             move = float(np.linalg.norm(state.variables[i] - state.carried[i]))
-            return error / step.modulus < min(slack, move / 10)
+            return error / step.modulus < min(slack, move / MOVE_OVER_ERROR)
 
         return (
             state.solve_step(i, target, self.mu, partial(step.refine, enough=enough)) / step.modulus

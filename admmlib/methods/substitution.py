@@ -16,8 +16,8 @@ from admmlib import domains
 from admmlib.core.problem import Problem
 from admmlib.core.result import warn_unused
 from admmlib.core.state import Notes, State
-from admmlib.methods.base import Method
-from admmlib.support.checks import Array, finite_number, one_of
+from admmlib.methods.base import Method, parameter
+from admmlib.support.checks import Array, one_of
 from admmlib.support.threads import now
 
 
@@ -83,8 +83,8 @@ class Substitution(PredictAndCorrect):
         unproven: bool = False,
     ) -> None:
         self.direction = one_of(direction, "direction", "forward", "backward")
-        self.step = None if step is None else finite_number(step, "step")
-        self.gamma = 1.5 if gamma is None else finite_number(gamma, "gamma")
+        self.step = None if step is None else parameter(step, "step")
+        self.gamma = 1.5 if gamma is None else parameter(gamma, "gamma")
         if gamma is not None and step is not None:
             warn_unused("gamma", "it stretches only a dynamic step, and step is given")
         super().__init__(penalty=penalty, unproven=unproven)

@@ -10,13 +10,7 @@ from typing import Any
 from admmlib import domains
 from admmlib.core.problem import Problem
 from admmlib.core.state import State
-from admmlib.methods.base import Method, require_two_blocks
-from admmlib.support.checks import finite_number
-
-
-def _step(value: Any, name: str) -> Any:
-    """A finite float; or else the symbol with which `certify` runs a constructor for a cell."""
-    return value if hasattr(value, "traced") else finite_number(value, name)
+from admmlib.methods.base import Method, parameter, require_two_blocks
 
 
 class Symmetric(Method):
@@ -25,7 +19,7 @@ class Symmetric(Method):
     def __init__(
         self, r: float = 0.8, s: float = 1.0, *, penalty: Any = None, unproven: bool = False
     ) -> None:
-        self.r, self.s = _step(r, "r"), _step(s, "s")
+        self.r, self.s = parameter(r, "r"), parameter(s, "s")
         super().__init__(penalty=penalty, unproven=unproven)
         if not self.unproven and not domains.in_symmetric_or_mirror(self.r, self.s):
             # Name the bound of whichever is nearer: D, or its mirror image.
@@ -56,7 +50,7 @@ class FortinGlowinski(Symmetric):
     """One longer multiplier step: (r, s) = (0, step), with step < (1 + √5)/2."""
 
     def __init__(self, step: float = 1.618, *, penalty: Any = None, unproven: bool = False) -> None:
-        self.step = _step(step, "step")
+        self.step = parameter(step, "step")
         super().__init__(0.0, self.step, penalty=penalty, unproven=unproven)
 
 
@@ -64,7 +58,7 @@ class Relaxed(Symmetric):
     """Eckstein and Bertsekas's relaxation: (r, s) = (alpha − 1, 1), with 0 < alpha < 2."""
 
     def __init__(self, alpha: float = 1.6, *, penalty: Any = None, unproven: bool = False) -> None:
-        self.alpha = _step(alpha, "alpha")
+        self.alpha = parameter(alpha, "alpha")
         super().__init__(self.alpha - 1, 1.0, penalty=penalty, unproven=unproven)
 
 
@@ -72,5 +66,5 @@ class PeacemanRachford(Symmetric):
     """r = s = step. Strictly contractive below 1; the original, at 1, is unproven."""
 
     def __init__(self, step: float = 0.9, *, penalty: Any = None, unproven: bool = False) -> None:
-        self.step = _step(step, "step")
+        self.step = parameter(step, "step")
         super().__init__(self.step, self.step, penalty=penalty, unproven=unproven)

@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import Any
 
 # A combination of numbered vectors, or the entries of a vector of numbers.
-Vector = dict[int, Any]
+Vector = dict[Any, Any]
 ZERO, ONE = Fraction(0), Fraction(1)
 
 

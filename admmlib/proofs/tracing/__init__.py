@@ -1,6 +1,7 @@
 """Get a method's schemes by running its own `iterate` on a symbolic state."""
 
 import math
+from collections.abc import Iterable
 from fractions import Fraction
 from itertools import product
 from typing import Any, NamedTuple
@@ -8,20 +9,19 @@ from typing import Any, NamedTuple
 from admmlib.methods import Method
 from admmlib.proofs.checker import POINT
 from admmlib.proofs.checker.cells import Cell
-from admmlib.proofs.checker.vectors import ONE, ZERO, inner
+from admmlib.proofs.checker.vectors import ONE, combine, inner, minus
 from admmlib.proofs.polynomials import evaluated
-from admmlib.proofs.rational import echelon, solution
-from admmlib.proofs.records import Form, Scheme, Stage, Step
-from admmlib.proofs.tracing import parameters
+from admmlib.proofs.rational import echelon
+from admmlib.proofs.records import Form, Scheme, Stage
 from admmlib.proofs.tracing.memory import Memory
-from admmlib.proofs.tracing.parameters import Branch, Refusal
+from admmlib.proofs.tracing.parameters import Branch, Refusal, built, symbolic
 from admmlib.proofs.tracing.rehearsal import rehearse
-from admmlib.proofs.tracing.state import Move, SymbolicState, any_problem
-from admmlib.proofs.tracing.symbols import NOT_LINEAR, Penalty, Terms, read, weighted_sum, write
+from admmlib.proofs.tracing.state import SymbolicState, any_problem
+from admmlib.proofs.tracing.symbols import NOT_LINEAR, Penalty, Terms, read, write
 
-# A method may take this many iterations to fill its memory.
+# Set by hand: a method may take this many iterations to fill its memory.
 LONGEST_OPENING = 4
-# Limits on the time taken: the ways that a method may go, and the rows of a real run.
+# Set by hand, to bound the time: the ways that a method may go, and the rows of a real run.
 MOST_BRANCHES, MOST_ROWS = 256, 2**21
 PLAIN_ARRAYS = {"array", "asarray", "ascontiguousarray", "view"}
 ADRIFT = (
@@ -62,6 +62,9 @@ def trace(method: Method, blocks: int, cell: Cell = POINT) -> tuple[Scheme, ...]
 
 def _schemes(method: Method, blocks: int, cell: Cell) -> tuple[Scheme, ...]:
     """A question is a block, which may be one prox, or a comparison of the cell's parameters."""
+    points = cell.corners + [cell.centre()] * (len(cell.corners) > 1)
+    # These come first, so that a constructor can name a value that it refuses.
+    reals = [built(method, {name: float(x) for name, x in point.items()}) for point in points]
     found: dict[frozenset[Any], Traces] = {}
     pending: list[dict[Any, bool]] = [{}]
 
@@ -82,8 +85,7 @@ def _schemes(method: Method, blocks: int, cell: Cell) -> tuple[Scheme, ...]:
             )
     for structure, (scheme, opening, memory) in found.items():
         # The library's own methods are rehearsed in its tests.
-        for point in parameters.samples(cell) if memory.has_own_code else ():
-            real = parameters.built(method, {name: float(x) for name, x in point.items()})
+        for point, real in zip(points, reals, strict=True) if memory.has_own_code else ():
             rehearse(real, evaluated(scheme, point), opening, dict(structure), _longest(memory))
     ordered = sorted(found, key=lambda structure: [answer for _, answer in sorted(structure)])
     return tuple(dict.fromkeys(found[structure].scheme for structure in ordered))
@@ -104,7 +106,7 @@ def _longest(memory: Memory) -> int:
 def _settled(method: Method, blocks: int, cell: Cell, branch: Branch) -> Traces:
     """With the shortest opening that serves. A second run shows what is kept between runs."""
     for is_fitted, length in product((False, True), range(1, LONGEST_OPENING + 1)):
-        traced = parameters.symbolic(method, cell, branch)
+        traced = symbolic(method, cell, branch)
         # Even if it has none, since a proof speaks of every fixed penalty.
         vars(traced)["penalty"] = Penalty()
         try:
@@ -126,7 +128,7 @@ def _run(method: Method, state: Any, length: int, is_fitted: bool) -> Traces:
     method.check(any_problem(blocks))
     iterations = iter(method.iterate(state))
 
-    def run(count: int) -> tuple[Memory, list[Move], list[Terms]]:
+    def run(count: int) -> tuple[Memory, list[Any], list[Terms]]:
         state.moves = []
         for _ in range(count):
             if next(iterations, StopIteration) is StopIteration:
@@ -139,129 +141,102 @@ def _run(method: Method, state: Any, length: int, is_fitted: bool) -> Traces:
     Memory(method, state, iterations)
     before, first_moves, start = run(length)
     # Forget how the memory came about: from here on, it may be any vectors at all.
-    for k, vector in enumerate(before.vectors):
+    inputs = _symbols("input", len(start))
+    for vector, terms in zip(before.vectors, inputs, strict=True):
         if vector.ctypes.data != state.b.ctypes.data:
-            write(vector, {("input", k): ONE})
+            write(vector, terms)
     state.settle()
     after, moves, kept = run(1)
     if name := after.difference(before):
         raise Unsettled(f"`{name}` changes from one iteration to the next, and is no vector")
 
     # All of these are zero at a solution.
-    gaps = [weighted_sum([(1, terms), (-1, {("input", k): ONE})]) for k, terms in enumerate(kept)]
-    gaps += [{("input", 0): ONE, ("solution", blocks): -ONE}, *(_offset(m, blocks) for m in moves)]
-    rest = _resting(gaps, len(kept), blocks) if is_fitted else list(map(_at_solution, start))
+    gaps = [*map(minus, kept, inputs), *(move.argument for move in moves)]
+    gaps.append(minus(inputs[0], {("solution", blocks): ONE}))
+    rest = _resting(gaps, len(kept)) if is_fitted else [_part(v, "solution") for v in start]
     for gap in gaps:
-        inputs = [(c, rest[k]) for (kind, k), c in gap.items() if kind == "input"]
-        if weighted_sum([(1, _at_solution(gap)), *inputs]):
+        factors = [gap.get(("input", k)) for k in range(len(rest))]
+        if combine([1, *factors], [_part(gap, "solution"), *rest]):
             raise Unsettled(ADRIFT)
     if idle := set(range(blocks)) - {move.block for move in moves if move.kind != "project"}:
         raise Refusal(f"it never moves block {min(idle)} of the {blocks}")
     if is_fitted and any(move.kind == "project" for move in moves):
         raise Refusal("it projects, so each vector that it keeps must start from the state's own")
 
-    away = [weighted_sum([(1, _at_solution(a)), (-1, b)]) for a, b in zip(start, rest, strict=True)]
-    first_moves = [
-        m._replace(argument=_from_zero(m.argument, _offset(m, blocks))) for m in first_moves
-    ]
-    opening = _stage(first_moves, list(map(_from_zero, start, away)), blocks + 1)
-    # From another start than zero, the solution is no sum of the inputs, but more of them.
-    spread = [
-        {k: terms.get(("solution", i), ZERO) for k, terms in enumerate(away)}
-        for i in range(blocks + 1)
-    ]
-    return Traces(
-        _smallest(Scheme(blocks, opening, _stage(moves, kept, len(kept))), spread), length, after
-    )
+    start = list(map(minus, start, rest))
+    basis = _needed(_span(start, kept), moves, kept, any(_part(v, "solution") for v in start))
+    first_moves = [move._replace(argument=_from_zero(move.argument)) for move in first_moves]
+    opening = _stage(first_moves, [*map(_from_zero, start)], basis, _symbols("input", blocks + 1))
+    loop = _stage(moves, kept, basis, basis.values())
+    return Traces(Scheme(blocks, opening, loop), length, after)
 
 
-def _at_solution(terms: Terms) -> Terms:
-    return {symbol: c for symbol, c in terms.items() if symbol[0] == "solution"}
+def _symbols(kind: str, count: int) -> list[Terms]:
+    return [{(kind, k): ONE} for k in range(count)]
 
 
-def _offset(move: Move, blocks: int) -> Terms:
-    """The move's argument, less the one that keeps it at a saddle point."""
-    product, dual = {("solution", move.block): ONE}, {("solution", blocks): ONE}
-    still: dict[str, Any] = {
-        "minimise": [(-1, product), (-1 / move.weight, dual)],
-        "linearize": [(-1, dual)],
-    }
-    return weighted_sum([(1, move.argument), *still.get(move.kind, [])])
+def _part(terms: Terms, *kinds: str) -> Terms:
+    return {symbol: c for symbol, c in terms.items() if symbol[0] in kinds}
 
 
-def _resting(gaps: list[Terms], size: int, blocks: int) -> list[Terms]:
+def _resting(gaps: list[Terms], size: int) -> list[Terms]:
     """A value for each vector of the memory, in terms of the solution, that closes the gaps."""
-    rows = [{k: c for (kind, k), c in gap.items() if kind == "input"} for gap in gaps]
-    rest: list[Terms] = [{} for _ in range(size)]
-    for symbol in (("solution", i) for i in range(blocks + 1)):
-        wanted = (row | {size: -gap.get(symbol, ZERO)} for row, gap in zip(rows, gaps, strict=True))
-        for terms, c in zip(rest, solution(wanted, size) or (), strict=False):
-            terms[symbol] = c
-    return rest
+    rows = echelon(_part(gap, "input", "solution") for gap in gaps)
+    return [minus({}, _part(rows.get(("input", k), {}), "solution")) for k in range(size)]
 
 
-def _from_zero(terms: Terms, offset: Terms) -> Terms:
-    """Measure a vector of the opening from its value at a solution, which it misses by `offset`.
+def _from_zero(terms: Terms) -> Terms:
+    """A vector of the opening, in a run that starts at zero.
 
-    That matters only to an example, which `solve` starts at zero. There the solution is minus
-    the first distance from it.
+    There the solution is minus the first distance from it. That matters only to an example.
     """
-    shift = {("input", k): c for (_, k), c in _at_solution(offset).items()}
-    return weighted_sum([(1, terms), (-1, shift)])
+    return minus(terms, {("input", k): c for (_, k), c in _part(terms, "solution").items()})
 
 
-def _stage(moves: list[Move], kept: list[Terms], inputs: int) -> Stage:
-    order = [("input", k) for k in range(inputs)] + [("result", s) for s in range(len(moves))]
+def _span(start: list[Terms], kept: list[Terms]) -> dict[Any, Terms]:
+    """A basis of the memory's values: what the opening and the results put in, and its images.
 
-    def form(terms: Terms) -> Form:
-        return tuple(terms.get(symbol, ZERO) for symbol in order)
+    From another start than zero, the solution is no sum of the inputs, but more of them.
+    """
+    columns = [(start, symbol) for symbol in set().union(*start)]
+    columns += [(kept, symbol) for symbol in set().union(*kept) if symbol[0] == "result"]
 
-    steps = (
-        Step(
-            m.kind, m.block, form(m.argument), m.weight, form(m.before) if m.group else (), m.group
-        )
-        for m in moves
-    )
-    return Stage(tuple(steps), tuple(map(form, kept)), form(kept[0]))
+    def memory(vectors: list[Terms], axis: Terms) -> Terms:
+        return {("input", k): inner(axis, terms) for k, terms in enumerate(vectors)}
 
-
-def _smallest(scheme: Scheme, spread: list[dict[int, Any]]) -> Scheme:
-    """Drop from the memory what is always a sum of earlier vectors, or is never read."""
-    opening, loop, size = scheme.opening, scheme.loop, len(scheme.loop.memory)
-
-    def dot(form: Form, row: dict[int, Any]) -> Any:
-        return inner(row, dict(enumerate(form)))
-
-    # The memory's values span what the opening and the results put in, and its images.
-    columns = [*zip(*opening.memory, strict=True), *list(zip(*loop.memory, strict=True))[size:]]
-    basis, rank = echelon([*spread, *(dict(enumerate(column)) for column in columns)]), -1
+    basis, rank = echelon(memory(vectors, {symbol: ONE}) for vectors, symbol in columns), -1
     while len(basis) > rank:
-        images = [{k: dot(f, row) for k, f in enumerate(loop.memory)} for row in basis.values()]
+        images = [memory(kept, row) for row in basis.values()]
         basis, rank = echelon([*basis.values(), *images]), len(basis)
+    return basis
 
-    def needed(*forms: Form) -> set[int]:
-        used: set[int] = set()
-        while more := {k for k, row in basis.items() for f in forms if f and dot(f, row)} - used:
-            used, forms = used | more, tuple(loop.memory[k] for k in more)
+
+def _needed(basis: dict[Any, Terms], moves: Any, kept: list[Terms], is_away: bool) -> Any:
+    """The basis, less what is never read. `is_away` if the solution shifts the first memory."""
+
+    def read_by(*vectors: Terms) -> set[Any]:
+        used: set[Any] = set()
+        while more := {k for k in basis for v in vectors if v and inner(basis[k], v)} - used:
+            used, vectors = used | more, tuple(kept[k] for _, k in more)
         return used
 
-    steering = needed(*(form for step in loop.steps for form in (step.argument, step.before)))
-    kept = sorted(steering | needed(loop.dual))
-    if (
-        0 not in steering
-        and any(any(row.values()) for row in spread)
-        and dot(loop.dual, basis[0]) == 1
-    ):
+    dual, steering = ("input", 0), read_by(*(v for m in moves for v in (m.argument, m.before)))
+    if is_away and dual not in steering and inner(basis[dual], kept[0]) == 1:
         raise Refusal(
             "its steps never read state.dual, and it does not copy its own multiplier there; set "
             "state.dual[:] from its own in each iteration"
         )
+    return {k: basis[k] for k in sorted(steering | read_by(kept[0]))}
 
-    def reduced(form: Form) -> Form:
-        return form and (*(dot(form, basis[k]) for k in kept), *form[size:])
 
-    steps = [s._replace(argument=reduced(s.argument), before=reduced(s.before)) for s in loop.steps]
-    return scheme._replace(
-        opening=opening._replace(memory=tuple(opening.memory[k] for k in kept)),
-        loop=Stage(tuple(steps), tuple(reduced(loop.memory[k]) for k in kept), reduced(loop.dual)),
+def _stage(moves: list[Any], left: list[Terms], needed: Any, inputs: Iterable[Terms]) -> Stage:
+    """Its memory is those of the vectors `left` that are `needed`, and the first is λ."""
+    axes = [*inputs, *_symbols("result", len(moves))]
+
+    def form(terms: Terms) -> Form:
+        return tuple(inner(axis, terms) for axis in axes)
+
+    steps = (
+        m._replace(argument=form(m.argument), before=m.group and form(m.before)) for m in moves
     )
+    return Stage(tuple(steps), tuple(form(left[k]) for _, k in needed), form(left[0]))

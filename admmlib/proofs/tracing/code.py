@@ -5,7 +5,6 @@ import sys
 import types
 from functools import lru_cache
 from itertools import pairwise
-from typing import NamedTuple
 
 from admmlib.proofs.tracing.parameters import Refusal
 
@@ -29,15 +28,6 @@ FORBIDDEN = {
 LENGTHS = ("shape", "size", "nbytes", "strides")
 
 
-class Reading(NamedTuple):
-    """What some code can reach: by any name or text, among its globals, and by importing."""
-
-    names: set[str]
-    globals: list[str]
-    imports: list[str]
-    numbers: list[int | float]
-
-
 def is_trusted(module: str | None) -> bool:
     """Whether it is in TRUSTED. Other Python code is read; what cannot be, is refused."""
     name = (module or "").lstrip("_") + "."
@@ -55,8 +45,8 @@ def is_trusted(module: str | None) -> bool:
 
 
 @lru_cache(maxsize=256)
-def reading(code: types.CodeType) -> Reading:
-    """Of this code, and of the functions that it defines."""
+def instructions(code: types.CodeType) -> list[dis.Instruction]:
+    """Those of some code, which is refused if it does what is forbidden."""
     for reason, names in FORBIDDEN.items():
         for name in sorted({code.co_name, *code.co_names} & set(names.split())):
             raise Refusal(f"{reason}: {code.co_qualname} uses `{name}`")
@@ -71,15 +61,4 @@ def reading(code: types.CodeType) -> Reading:
                 f"it may use the length of a vector: {code.co_qualname} uses `.{after.argval}`; "
                 "for a new vector, call state.zeros()"
             )
-    found = Reading(
-        {*code.co_names, *(text for text in code.co_consts if isinstance(text, str))},
-        [step.argval for step in steps if step.opname.endswith(("_GLOBAL", "LOAD_NAME"))],
-        [step.argval for step in steps if step.opname == "IMPORT_NAME"],
-        [number for number in code.co_consts if isinstance(number, int | float)],
-    )
-    for inner in (reading(part) for part in code.co_consts if isinstance(part, types.CodeType)):
-        found.names.update(inner.names)
-        found.globals.extend(inner.globals)
-        found.imports.extend(inner.imports)
-        found.numbers.extend(inner.numbers)
-    return found
+    return steps

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from admmlib.proofs.tracing.code import is_trusted, reading
+from admmlib.proofs.tracing.code import instructions, is_trusted
 from admmlib.proofs.tracing.parameters import CONSTRUCTORS, Parameter, Refusal, rational
 from admmlib.proofs.tracing.state import Hidden, SymbolicState
 from admmlib.proofs.tracing.symbols import ENTRIES, Entry, Measured, Norm
@@ -130,11 +130,14 @@ class Memory:
         """The globals and the modules that some code names, and the numbers in it."""
         if is_trusted(space.get("__name__")):
             return []
-        self.has_own_code, found = True, reading(code)
-        self.names |= found.names
-        named = [(name, space.get(name)) for name in found.globals]
-        named += [(name, import_module(name)) for name in found.imports if name]
-        return [*named, (code.co_name, found.numbers)]
+        self.has_own_code, steps = True, instructions(code)
+        self.names |= {*code.co_names, *(text for text in code.co_consts if isinstance(text, str))}
+        names = [step.argval for step in steps if step.opname.endswith(("_GLOBAL", "LOAD_NAME"))]
+        modules = [step.argval for step in steps if step.opname == "IMPORT_NAME" and step.argval]
+        named = [(n, space.get(n)) for n in names] + [(n, import_module(n)) for n in modules]
+        for inner in (part for part in code.co_consts if isinstance(part, types.CodeType)):
+            named += self._reached(inner, space)
+        return [*named, (code.co_name, [x for x in code.co_consts if isinstance(x, int | float)])]
 
     def _parts(self, name: str, value: Any) -> list[tuple[str, Any]]:
         """What an object holds, each with the name that a message would give it."""

@@ -3,6 +3,7 @@
 import copy
 import math
 import operator
+import sys
 from abc import ABC
 from collections.abc import Callable, Mapping
 from fractions import Fraction
@@ -20,25 +21,24 @@ from admmlib.proofs.polynomials import Polynomial, variable
 # Answers a question that the trace cannot settle. The trace is then made for both answers.
 Branch = Callable[[Any], bool]
 CONSTRUCTORS = ("__init__", "__post_init__")
+# Set by hand: what makes a fraction short, an error of about two roundings, and the share of a
+# small number by which reading may change it.
+SHORT_DENOMINATOR, SHORT_DECIMALS, ROUNDING, MOST_CHANGE = 10**6, 12, 4e-16, 1e-9
 
 
 class Refusal(BaseException):
     """Why a method has no scheme. It is no Exception, which a library's code may catch."""
 
 
-class NoFloat(Refusal):
-    """A symbol was asked for its value."""
-
-
 @lru_cache(maxsize=1024)
 def _typed(number: float) -> Fraction:
     if not math.isfinite(number):
         raise Refusal(f"it computes with {number}")
-    if float(f"{number:.15g}") != number:
+    if float(f"{number:.{sys.float_info.dig}g}") != number:
         # Too long to have been typed, so it may be a short fraction and a rounding error.
-        given, error = Fraction(number), min(4e-16 * max(abs(number), 1), 1e-9 * abs(number))
-        for near in (given.limit_denominator(10**6), round(given, 12)):
-            if abs(near - given) <= error:
+        given, size = Fraction(number), abs(number)
+        for near in (given.limit_denominator(SHORT_DENOMINATOR), round(given, SHORT_DECIMALS)):
+            if abs(near - given) <= min(ROUNDING * max(size, 1), MOST_CHANGE * size):
                 return near
     return Fraction(repr(number))
 
@@ -70,6 +70,8 @@ def _exactly(operation: Callable[..., Any], reflected: bool = False) -> Any:
 class Parameter:
     """Arithmetic that stays exact when it meets a float, as a Fraction's would not."""
 
+    # So that a method that asks isinstance(step, float) goes the way that it does in a run.
+    __class__: Any = float
     __add__ = __radd__ = _exactly(operator.add)
     __mul__ = __rmul__ = _exactly(operator.mul)
     __sub__, __rsub__ = _exactly(operator.sub), _exactly(operator.sub, True)
@@ -80,11 +82,6 @@ class Parameter:
 
     def apply(self, operation: Callable[..., Any], left: Any, right: Any) -> Any:
         return Exact(result) if type(result := operation(left, right)) is Fraction else result
-
-    @property  # type: ignore[misc]
-    def __class__(self) -> Any:
-        """So that a method that asks isinstance(step, float) goes the way that it does in a run."""
-        return float
 
     def __deepcopy__(self, memo: Any = None) -> Any:
         return self
@@ -150,7 +147,7 @@ class Symbol(Parameter):
         return answers.pop() if len(answers) == 1 else self._branch((gap, operation))
 
     def __float__(self, *_: Any) -> NoReturn:
-        raise NoFloat(f"it needs the value of {self._value}, as float(), math and str() do")
+        raise Refusal(f"it needs the value of {self._value}, as float(), math and str() do")
 
     __repr__ = __format__ = __float__
 
@@ -202,7 +199,10 @@ def built(method: Method, values: Mapping[str, Any]) -> Any:
             init = FunctionType(init.__code__, space, None, init.__defaults__, init.__closure__)
             init.__kwdefaults__ = kind.__init__.__kwdefaults__
         if not any(value is Refusal for value in others.values()):
-            init(new, **others, **given)
+            try:
+                init(new, **others, **given)
+            except Refusal as error:
+                raise Refusal(f"in its constructor {error}") from None
         for name, value in others.items():
             kept: Any = getattr(new, name, None)
             if kept is not value and not np.array_equal(kept, value):
@@ -218,34 +218,10 @@ def built(method: Method, values: Mapping[str, Any]) -> Any:
     return new
 
 
-def samples(cell: Cell) -> list[Mapping[str, Fraction]]:
-    """Where a cell's method is tried with plain floats."""
-    return cell.corners + [cell.centre()] * (len(cell.corners) > 1)
-
-
 def symbolic(method: Method, cell: Cell, branch: Branch) -> Method:
     """A copy whose floats are exact, and which has a symbol for each parameter of the cell."""
-    symbols: dict[str, Any] = {
-        name: Symbol(variable(name), cell, branch) for name in cell.corners[0]
-    }
-    if len(cell.corners) == 1:
-        symbols = {name: Exact(value) for name, value in cell.corners[0].items()}
-    try:
-        new = built(method, symbols)
-    except NoFloat as error:
-        if not type(method).__init__.__module__.startswith("admmlib.methods."):
-            raise Refusal(f"in its constructor {error}; only store the parameter") from None
-        # The library's constructors want floats. One that only keeps them can be passed by.
-        for point in samples(cell):
-            floats = {name: float(x) for name, x in point.items()}
-            wanted: Any = {"penalty": None} | vars(method) | floats
-            for name, value in vars(built(method, floats)).items():
-                if name != "unproven" and not np.array_equal(value, wanted.get(name, ())):
-                    raise Refusal(
-                        f"its constructor computes `{name}` from a parameter that it has made a "
-                        "float; keep the parameter as it is given, or do that in `iterate`"
-                    ) from None
-        new = built(method, floats)
-        vars(new).update(symbols)
+    first, *others = cell.corners
+    symbols = {n: Symbol(variable(n), cell, branch) if others else Exact(first[n]) for n in first}
+    new = built(method, symbols)
     vars(new).update({name: exact(value) for name, value in vars(new).items()}, unproven=True)
     return new

@@ -18,9 +18,11 @@ from admmlib.proofs.records import Scheme
 from admmlib.proofs.tracing.parameters import Refusal
 from admmlib.support.checks import Array
 
-# The rows, the iterations, and the size of the solution. They are chosen to be unlike each other.
+# Set by hand, to be unlike each other: the rows, the iterations, and the size of the solution.
 RUNS = [(7, 300, 1.0), (1, 10, 1e-9), (64, 10, 1e9), (1001, 10, 1.0)]
-# Relative to the largest entry so far. Rounding stays a thousand times below it.
+# Set by hand: the iterations of a longer run, and the growth at which a run is left.
+LONG_COUNT, MOST_GROWTH = 6, 1e6
+# Set by hand, relative to the largest entry so far. Rounding stays a thousand times below it.
 TOLERANCE = 1e-10
 
 
@@ -29,7 +31,7 @@ def rehearse(
 ) -> None:
     """`opening` counts the opening's iterations. A last run has `longest` rows, if longer."""
     rng = np.random.default_rng(0)
-    for rows, count, size in RUNS + [(longest, 6, 1.0)] * (longest > RUNS[-1][0]):
+    for rows, count, size in RUNS + [(longest, LONG_COUNT, 1.0)] * (longest > RUNS[-1][0]):
         if rows == 1 and not all(one_prox.values()):
             continue
         is_whole = [one_prox.get(i, rows == 1) for i in range(scheme.blocks)]
@@ -54,7 +56,7 @@ def rehearse(
                         f"a real run with {rows} rows leaves its traced steps at iteration "
                         f"{state.iteration}; it must treat every entry and every problem alike"
                     )
-                if largest > 1e6 * size:
+                if largest > MOST_GROWTH * size:
                     break
         except Exception as error:
             raise Refusal(f"a real run with {rows} rows fails with {error!r}") from error

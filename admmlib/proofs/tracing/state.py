@@ -1,30 +1,18 @@
 """A stand-in for State, on which the moves are recorded instead of made."""
 
 from collections.abc import Sequence
-from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from admmlib.core.state import State
 from admmlib.proofs.checker.cells import Cell
+from admmlib.proofs.checker.vectors import ONE, minus
+from admmlib.proofs.records import Step
 from admmlib.proofs.tracing import symbols
 from admmlib.proofs.tracing.parameters import Branch, Refusal, check_divisor, rational
-from admmlib.proofs.tracing.symbols import Measured, Norm, Terms, read, weighted_sum, write
+from admmlib.proofs.tracing.symbols import Measured, Norm, read, write
 from admmlib.support.checks import Array
-
-ONE = Fraction(1)
-
-
-class Move(NamedTuple):
-    """A Step, with terms in place of forms."""
-
-    kind: Any
-    block: int
-    argument: Terms
-    weight: Any
-    before: Terms
-    group: tuple[int, ...]
 
 
 class Hidden:
@@ -53,7 +41,13 @@ class SymbolicState(Hidden):
 
     ("solution", i) is Aᵢxᵢ* and, after the last block, λ*. ("input", k) is an unknown at the
     start of a stage, and ("result", s) what move s gives. `branch(i)` answers `is_one_prox`.
+
+    `moves` holds Steps, with terms in place of forms. Each argument is measured from the one that
+    would keep its block at the saddle point.
     """
+
+    # What it is in a run, so that isinstance goes the same way.
+    __class__: Any = State
 
     def __init__(self, blocks: int, cell: Cell, branch: Branch) -> None:
         super().__init__("state", problem=any_problem(blocks), is_one_prox=branch, _cell=cell)
@@ -65,13 +59,8 @@ class SymbolicState(Hidden):
         self.iteration = Measured("its step depends on the number of the iteration")
         self.penalty = symbols.Penalty()
         self.objective = Measured("its step depends on the objective")
-        self.moves: list[Move] = []
+        self.moves: list[Any] = []
         self.settle()
-
-    @property  # type: ignore[misc]
-    def __class__(self) -> Any:
-        """What it is in a run, so that isinstance goes the same way."""
-        return State
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in vars(self) and name in ("problem", "penalty", "iteration", "variables"):
@@ -100,7 +89,7 @@ class SymbolicState(Hidden):
         write(out, read(vector))
 
     def add(self, out: Array, vector: Any) -> None:
-        write(out, weighted_sum([(1, read(out)), (1, read(vector))]))
+        write(out, read([(1, out), (1, vector)]))
 
     def squared_norm(self, vector: Any, power: float = 1) -> Measured:
         return Measured()
@@ -117,7 +106,9 @@ class SymbolicState(Hidden):
     def minimise(self, i: int, target: Any = None, scale: Any = 1) -> None:
         if target is None:
             target = [(1, self.dual), (1, self.products[self._block(i)]), *self.residual_terms(-1)]
-        self._move(Move("minimise", self._block(i), read(target), rational(scale), {}, ()))
+        i, weight = self._block(i), self._weight(i, scale)
+        still = {("solution", i): ONE, ("solution", len(self.products)): 1 / weight}
+        self._move("minimise", i, minus(read(target), still), weight, (), ())
 
     def linearize(self, i: int, direction: Any, weight: Any) -> None:
         i = self._block(i)
@@ -126,28 +117,30 @@ class SymbolicState(Hidden):
                 f"the weight of its linearized step is not a number times "
                 f"state.operator_norm([{i}]) ** 2"
             )
-        before = read(self.products[i])
-        self._move(
-            Move("linearize", i, read(direction), rational(weight.factor), before, weight.group)
-        )
+        argument = minus(read(direction), {("solution", len(self.products)): ONE})
+        factor, before = self._weight(i, weight.factor), read(self.products[i])
+        self._move("linearize", i, argument, factor, before, weight.group)
 
     def project(self, i: int, vector: Array, out: Array) -> None:
         if np.shares_memory(np.asarray(vector), np.asarray(out)):
             raise Refusal("it projects a vector into itself; give state.project another `out`")
-        self.moves.append(Move("project", self._block(i), read(vector), ONE, {}, ()))
-        write(out, {("result", len(self.moves) - 1): ONE})
+        argument: Any = read(vector)
+        write(out, {("result", len(self.moves)): ONE})
+        self.moves.append(Step("project", self._block(i), argument, ONE, (), ()))
 
     def _block(self, i: int) -> int:
         if not 0 <= i < len(self.products):
             raise Refusal(f"it moves block {i}, but there are {len(self.products)}; pass blocks=")
         return int(i)
 
-    def _move(self, move: Move) -> None:
-        if not self._cell.is_positive(move.weight):
-            raise Refusal(f"a step of block {move.block} has the weight {move.weight}, not above 0")
-        check_divisor(move.weight, self._cell)
+    def _weight(self, i: int, number: Any) -> Any:
+        if not self._cell.is_positive(weight := rational(number)):
+            raise Refusal(f"a step of block {i} has the weight {weight}, not above 0")
+        check_divisor(weight, self._cell)
+        return weight
+
+    def _move(self, kind: Any, i: int, *fields: Any) -> None:
         self.check_untouched()
-        result: Terms = {("solution", move.block): ONE, ("result", len(self.moves)): ONE}
-        self._true[move.block] = result
-        write(self.products[move.block], result)
-        self.moves.append(move)
+        self._true[i] = {("solution", i): ONE, ("result", len(self.moves)): ONE}
+        write(self.products[i], self._true[i])
+        self.moves.append(Step(kind, i, *fields))

@@ -5,12 +5,14 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from admmlib.proofs.checker.vectors import combine
 from admmlib.proofs.tracing.parameters import Exact, Refusal, rational
 from admmlib.support.checks import Array
 
-# A vector is an array of this many entries, so that what mixes its entries shows.
+# Derived: a vector is an array of the fewest entries with which it shows if they are mixed.
 ENTRIES = 2
-Terms = dict[tuple[str, int], Any]
+# The coefficient of each symbol, which is a pair such as ("input", 2).
+Terms = dict[Any, Any]
 NOT_LINEAR = "its step is not linear in the state"
 UNEQUAL = "it treats the entries of a vector differently"
 # NumPy's functions that do the same to vectors of any length.
@@ -22,16 +24,14 @@ UNIT = Exact(1)
 class Measured:
     """A number that varies from run to run. It may go into the history, and nowhere else."""
 
+    # What it is in a run, so that isinstance cannot hide a use of it.
+    __class__: Any = float
+
     def __init__(self, reason: str = f"{NOT_LINEAR}: it depends on the size of a vector") -> None:
         self.reason = reason
 
     def refuse(self, *_: Any) -> NoReturn:
         raise Refusal(self.reason)
-
-    @property  # type: ignore[misc]
-    def __class__(self) -> Any:
-        """What it is in a run, so that isinstance cannot hide a use of it."""
-        return float
 
     def __format__(self, style: str) -> str:
         return "?"
@@ -91,16 +91,6 @@ class Norm:
     __lt__ = __le__ = __gt__ = __ge__ = __eq__ = __ne__ = __float__ = traced = refuse
 
 
-def weighted_sum(pairs: Any) -> Terms:
-    """Σ factor·terms."""
-    total: Terms = {}
-    for factor, terms in pairs:
-        for symbol, c in terms.items():
-            term = c if factor == 1 else factor * c
-            total[symbol] = total[symbol] + term if symbol in total else term
-    return {symbol: c for symbol, c in total.items() if c}
-
-
 class Entry:
     """The same entry of several unknown vectors, combined linearly."""
 
@@ -113,14 +103,14 @@ class Entry:
         if isinstance(other, Entry) and other.place != self.place:
             # A sum over a vector, which is fit for the history.
             return Measured(UNEQUAL)
-        return Entry(self.place, weighted_sum([(1, self.terms), (1, _at(self.place, other))]))
+        return Entry(self.place, combine((1, 1), (self.terms, _at(self.place, other))))
 
     def __mul__(self, other: Any) -> Any:
         if isinstance(other, np.ndarray):
             return NotImplemented
         if isinstance(other, Entry):
             return Measured()
-        return Entry(self.place, weighted_sum([(rational(other), self.terms)]))
+        return Entry(self.place, combine([rational(other)], [self.terms]))
 
     def __sub__(self, other: Any) -> Any:
         return self + -other
@@ -234,7 +224,7 @@ def vector(terms: Terms) -> Array:
 def read(given: Any) -> Terms:
     """The terms of a vector, or of a list of (factor, vector)."""
     if isinstance(given, list | tuple):
-        return weighted_sum((rational(factor), read(part)) for factor, part in given)
+        return combine((rational(factor) for factor, _ in given), (read(part) for _, part in given))
     if not isinstance(given, np.ndarray):
         raise Refusal(f"it gives a {type(given).__name__} for a vector or a list of terms")
     if (given := np.asarray(given)).shape != (ENTRIES,):
