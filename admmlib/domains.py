@@ -198,6 +198,12 @@ def by_computer(method: Any, blocks: int | None = None) -> str:
     `blocks` is by default 3 for `Substitution`, and 2 for the others. This only looks the point
     up. `admmlib.certify` can judge methods and points that the theorems leave open.
     """
+    regions = ((r, point) for name, point in places(method, blocks) for r in THEOREMS[name])
+    return next((region.verdict for region, point in regions if region.holds(point)), "open")
+
+
+def places(method: Any, blocks: int | None) -> list[tuple[str, tuple[Fraction, ...]]]:
+    """The theorems that speak of a method's kind, each with the point that the method is."""
     # By the module, which leaves out a reader's subclass: that may take other steps.
     family = type(method).__module__.removeprefix("admmlib.methods.")
     names: list[str] = []
@@ -207,8 +213,5 @@ def by_computer(method: Any, blocks: int | None = None) -> str:
         names, values = ["linearized"], [method.gamma, method.tau]
     elif family == "substitution" and getattr(method, "step", None) is not None:
         names, values = [f"{method.direction} {blocks or 3}"], [method.step]
-    for region in (region for name in names for region in THEOREMS.get(name, ())):
-        # Fifteen digits give back the decimal that was typed.
-        if region.holds(tuple(Fraction(f"{value:.15g}") for value in values)):
-            return region.verdict
-    return "open"
+    # Fifteen digits give back the decimal that was typed.
+    return [(n, tuple(Fraction(f"{x:.15g}") for x in values)) for n in names if n in THEOREMS]

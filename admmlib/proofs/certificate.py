@@ -112,8 +112,9 @@ class Certificate:
             return False
         try:
             cell = _cell(self.over or None, self._contents.left_out)
-            method = method or naming.library_method(name, {**parameters, **cell.corners[0]})
-            true_name, true_parameters = _statement(method, cell)
+            corner = dict(cell.corners[0])
+            method = method or naming.LIBRARY[name](**parameters | corner, unproven=True)
+            true_name, true_parameters = naming.statement(method, corner)
             stated = true_name == name and parameters.items() <= true_parameters.items()
             if not stated or trace(method, blocks, cell) != schemes:
                 return False
@@ -175,13 +176,15 @@ def certify(
     about every point of their convex hull. The hull of the first `left_out` is no part of it.
     """
     # Here, so that loading and verifying never import the solver.
-    from admmlib.proofs.search import Search
+    from admmlib.proofs.search import search
 
     method, blocks = copy.deepcopy(_checked(method)), whole_number(blocks, "blocks", minimum=2)
     history = None if history is None else whole_number(history, "history", minimum=0)
     cell = _cell(over, whole_number(left_out, "left_out", minimum=0))
-    statement, schemes = _statement(method, cell), trace(method, blocks, cell)
-    verdict, evidence = Search(schemes, history).run(cell)
+    statement, schemes = naming.statement(method, cell.corners[0]), trace(method, blocks, cell)
+    evidence = search(schemes, cell, history) or Evidence()
+    _, first = next(checker.pieces(cell, evidence))
+    verdict: Any = "converges" if first.functions else "diverges" if any(first) else "open"
     corners = tuple(dict(corner) for corner in cell.corners if corner)
     claim = *statement, blocks, verdict
     return Certificate(Contents(*claim, schemes, *evidence, corners, len(cell.left_out)), method)
@@ -200,17 +203,6 @@ def _cell(over: Any, left_out: int) -> checker.Cell:
         finite_number(value, f"{name} in over")
     exact = [{name: rational(corner[name]) for name in sorted(corner)} for corner in corners]
     return checker.Cell(exact, range(left_out))
-
-
-def _statement(method: Method, cell: checker.Cell) -> tuple[str, dict[str, Any]]:
-    """The method's name, and those of its parameters that do not vary."""
-    moved = copy.copy(method)
-    vars(moved).update(cell.corners[0])
-    name, parameters = naming.statement(moved)
-    known = set(method.argument_names() if name in naming.LIBRARY else dir(method))
-    for varying in sorted(cell.corners[0].keys() - (known - {"penalty", "unproven"})):
-        raise ValueError(f"over names {varying!r}, which is no parameter of {method!r}")
-    return name, {key: value for key, value in parameters.items() if key not in cell.corners[0]}
 
 
 def _checked(method: Any) -> Method:

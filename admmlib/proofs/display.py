@@ -1,12 +1,11 @@
 """A certificate in words and formulas, as plain text or as Markdown."""
 
 import re
-import textwrap
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
+from textwrap import fill
 from typing import Any
 
-from admmlib.proofs.naming import title
 from admmlib.proofs.records import Contents, Example, Lyapunov, Scheme
 
 SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
@@ -15,8 +14,8 @@ LATEX = {
     **{"λ": r"\lambda ", "θ": r"\theta ", "−": "-", "⟨": r"\langle ", "⟩": r"\rangle "},
     **{"²": "^2", "‖": r"\Vert ", "·": r"\,", "←": r"\leftarrow ", "′": "'"},
 }
-# A longer function is left to the file.
-MOST_ROWS = 10
+# Set by hand: a function with more rows is left to the file; and the columns of plain text.
+MOST_ROWS, WIDTH = 10, 88
 
 CONVERGES = """It converges on every problem min Σ θᵢ(xᵢ) subject to Σ Aᵢxᵢ = b with {blocks} closed
 convex functions, in any dimension and from any start. This assumes a saddle point, steps that
@@ -57,8 +56,9 @@ longer `history` may find a function, and a cell may hold points of both kinds."
 
 
 def headline(contents: Contents) -> str:
-    name = title(contents.method, contents.parameters)
-    corners = [title("", corner) for corner in contents.over]
+    """Such as Symmetric(r=0, s=17/10), 2 blocks: converges."""
+    name = contents.method.rpartition(".")[2] + _listed(contents.parameters)
+    corners = list(map(_listed, contents.over))
     if corners:
         name += f" over {' to '.join(corners)}"
     if contents.left_out:
@@ -66,15 +66,23 @@ def headline(contents: Contents) -> str:
     return f"{name}, {contents.blocks} blocks: {contents.verdict}"
 
 
+def _listed(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"({', '.join(f'{key}={_listed(part)}' for key, part in value.items())})"
+    if isinstance(value, tuple):
+        return f"({', '.join(map(_listed, value))})"
+    return str(value) if isinstance(value, Fraction) else repr(value)
+
+
 def describe(contents: Contents, markdown: bool) -> str:
     page = Page(markdown)
     page.parts.append(f"**{headline(contents)}**" if markdown else headline(contents))
     try:
+        if contents.verdict == "converges":
+            page.say(CONVERGES.format(blocks=contents.blocks))
         if contents.over and contents.verdict in CELL:
-            page.say(CONVERGES.format(blocks=contents.blocks) * (contents.verdict == "converges"))
             page.say(CELL[contents.verdict])
         elif contents.verdict == "converges":
-            page.say(CONVERGES.format(blocks=contents.blocks))
             page.say(NOTATION)
             pairs = list(zip(contents.schemes, contents.functions, strict=True))
             for k, (scheme, function) in enumerate(pairs, 1):
@@ -104,12 +112,8 @@ class Page:
         self.parts: list[str] = []
 
     def say(self, text: str) -> None:
-        for paragraph in text.split("\n\n"):
-            if not (words := " ".join(paragraph.split())):
-                continue
-            self.parts.append(
-                words.replace("*", r"\*") if self.markdown else textwrap.fill(words, 88)
-            )
+        for words in (" ".join(paragraph.split()) for paragraph in text.split("\n\n") if paragraph):
+            self.parts.append(words.replace("*", r"\*") if self.markdown else fill(words, WIDTH))
 
     def formulas(self, lines: Iterable[str]) -> None:
         if self.markdown:

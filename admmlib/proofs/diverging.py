@@ -12,6 +12,9 @@ from admmlib.prox import Box, Function
 from admmlib.prox.quadratics import QuadraticForm
 from admmlib.support.checks import Array, Shape
 
+# Set by hand: a point this near a polytope, relative to its size, counts as inside.
+INSIDE = 1e-8
+
 
 class Parabola(QuadraticForm):
     """curvature·x²/2 − pull·x, which may be a straight line."""
@@ -48,7 +51,7 @@ class TiltedPolytope(Function):
         return np.asarray(weights @ self.corners / weights.sum())
 
     def value_at(self, x: Array) -> float:
-        inside = np.allclose(self._nearest(x), x, atol=1e-8 * abs(self.corners).max())
+        inside = np.allclose(self._nearest(x), x, atol=INSIDE * abs(self.corners).max())
         return float(self.slope @ x) if inside else np.inf
 
     def prox_into(self, x: Array, step: Any, out: Array) -> None:

@@ -1,7 +1,7 @@
-"""State which method a certificate is about, and build a library method from that statement."""
+"""State which method a certificate is about."""
 
+import copy
 from collections.abc import Mapping
-from fractions import Fraction
 from numbers import Integral, Real
 from typing import Any
 
@@ -19,20 +19,21 @@ LIBRARY = {
 }
 
 
-def statement(method: Method) -> tuple[str, dict[str, Any]]:
-    """Its name, and its constructor's arguments; failing those, its attributes."""
-    kind, names = type(method), method.argument_names()
-    if not all(hasattr(method, name) for name in names):
-        names = [name for name in vars(method) if not name.startswith("_")]
+def statement(method: Method, varying: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
+    """Its name, and its constructor's arguments or else its attributes, but for those `varying`."""
+    moved, kind = copy.copy(method), type(method)
+    vars(moved).update(varying)
+    full, names = f"admmlib.methods.{kind.__name__}", moved.argument_names()
+    name = full if LIBRARY.get(full) is kind else kind.__name__
     # A proof holds for every fixed penalty.
-    values = {name: getattr(method, name) for name in names if name not in ("penalty", "unproven")}
-    parameters = {name: _stated(value) for name, value in values.items() if value is not None}
-    full = f"admmlib.methods.{kind.__name__}"
-    return full if LIBRARY.get(full) is kind else kind.__name__, parameters
-
-
-def library_method(name: str, parameters: Mapping[str, Any]) -> Method:
-    return LIBRARY[name](**parameters, unproven=True)
+    unstated = {"penalty", "unproven"}
+    known = set(method.argument_names() if name in LIBRARY else dir(method)) - unstated
+    for key in sorted(varying.keys() - known):
+        raise ValueError(f"over names {key!r}, which is no parameter of {method!r}")
+    if not all(hasattr(moved, key) for key in names):
+        names = [key for key in vars(moved) if not key.startswith("_")]
+    values = {key: getattr(moved, key) for key in names if key not in {*unstated, *varying}}
+    return name, {key: _stated(value) for key, value in values.items() if value is not None}
 
 
 def _stated(value: Any) -> Any:
@@ -47,15 +48,3 @@ def _stated(value: Any) -> Any:
     if isinstance(value, Real):
         return rational(value) if np.isfinite(float(value)) else str(value)
     return f"<{type(value).__name__}>"
-
-
-def title(name: str, parameters: Mapping[str, Any]) -> str:
-    """Such as Symmetric(r=0, s=17/10)."""
-
-    def text(value: Any) -> str:
-        if isinstance(value, tuple):
-            return f"({', '.join(map(text, value))})"
-        return str(value) if isinstance(value, Fraction) else repr(value)
-
-    settings = ", ".join(f"{key}={text(value)}" for key, value in parameters.items())
-    return f"{name.rpartition('.')[2]}({settings})"

@@ -4,6 +4,7 @@ A constant is always a plain Fraction, so that a proof about one point meets no 
 """
 
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
 from math import prod
@@ -13,11 +14,11 @@ from typing import Any
 Monomial = tuple[tuple[str, int], ...]
 
 
+@dataclass
 class Polynomial:
     """`terms` gives each monomial's coefficient. Make one with `variable` and arithmetic."""
 
-    def __init__(self, terms: dict[Monomial, Fraction]) -> None:
-        self.terms = terms
+    terms: dict[Monomial, Fraction]
 
     def __add__(self, other: Any) -> Any:
         if not isinstance(other, OPERANDS):
@@ -45,9 +46,6 @@ class Polynomial:
 
     def __rtruediv__(self, other: Any) -> Any:
         return quotient(other, self)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Polynomial) and self.terms == other.terms
 
     def __hash__(self) -> int:
         return hash(frozenset(self.terms.items()))

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 from fractions import Fraction
 from typing import Any
 
-from admmlib.proofs.checker.vectors import ONE, ZERO, Vector, combine
+from admmlib.proofs.checker.vectors import ONE, Vector, combine
 from admmlib.proofs.polynomials import Monomial, terms_of
 
 
@@ -21,7 +21,7 @@ def by_monomial(row: dict[Any, Any]) -> dict[Monomial, dict[Any, Fraction]]:
     return rows
 
 
-def echelon(matrix: Iterable[Vector], choose: Callable[[Vector], int] = min) -> dict[int, Vector]:
+def echelon(matrix: Iterable[Vector], choose: Callable[[Vector], int] = min) -> dict[Any, Vector]:
     """The nonzero rows of the reduced row echelon form, by the pivot that `choose` gives each."""
     basis: dict[int, Vector] = {}
     for given in (row for mixed in matrix for row in by_monomial(mixed).values()):
@@ -44,11 +44,3 @@ def null_space(matrix: Iterable[Vector], columns: int) -> list[Vector]:
         for free in range(columns)
         if free not in basis
     ]
-
-
-def solution(matrix: Iterable[Vector], columns: int) -> Any:
-    """An x that gives each row's last column, `columns`, from its earlier ones; or None."""
-    basis = echelon(matrix)
-    if columns in basis:
-        return None
-    return tuple(basis.get(k, {}).get(columns, ZERO) for k in range(columns))

@@ -6,7 +6,6 @@ The records' fields and types are the format. A field that has its default is le
 import hashlib
 import json
 import re
-from collections.abc import Callable
 from fractions import Fraction
 from functools import cache
 from types import UnionType
@@ -41,8 +40,8 @@ def from_json(text: str | bytes) -> tuple[Contents, str]:
     version = data.pop("version", None)
     if type(version) is not int or version not in VERSIONS:
         raise ValueError(f"its version is {version!r}, and this admmlib reads versions 1 and 2")
-    digest = _reader(str)(data.pop("sha256", None), "sha256")
-    contents = _reader(Contents)(data, "certificate")
+    digest = _read(str, data.pop("sha256", None), "sha256")
+    contents = _read(Contents, data, "certificate")
     if version != VERSIONS[bool(contents.over)]:
         raise ValueError(f'its version is {version}, but version 2 is the one that has "over"')
     return contents, digest
@@ -113,36 +112,32 @@ def _read_parameter(value: Any, where: str) -> Any:
     return _expect(not isinstance(value, dict | float), value, where, 'like {"exact": "17/10"}')
 
 
-@cache
-def _reader(kind: Any) -> Callable[[Any, str], Any]:
-    """What turns JSON into a `kind`, or names the place where it cannot."""
-    origin, parts = get_origin(kind), get_args(kind)
-    fields = get_type_hints(kind) if hasattr(kind, "_fields") else {}
+READERS = {Fraction: _read_rational, Number: _read_number, Any: _read_parameter}
+_fields_of = cache(get_type_hints)
 
-    def read(value: Any, where: str) -> Any:
-        if fields or origin is dict:
-            _expect(isinstance(value, dict), value, where, "an object")
-            if not fields:
-                each = _read_parameter if parts[1] is Any else _reader(parts[1])
-                return {key: each(part, f"{where}.{key}") for key, part in value.items()}
-            for key in sorted((fields.keys() ^ value.keys()) - kind._field_defaults.keys()):
-                raise ValueError(
-                    f'{where} {"lacks" if key in fields else "has an unknown"} "{key}"'
-                )
-            return kind(
-                **{key: _reader(fields[key])(v, f"{where}.{key}") for key, v in value.items()}
-            )
-        if origin is tuple:
-            _expect(isinstance(value, list), value, where, "a list")
-            kinds = parts[:1] * len(value) if parts[-1] is ... else parts
-            _expect(len(value) == len(kinds), value, where, f"a list of {len(kinds)}")
-            return tuple(_reader(t)(value[k], f"{where}[{k}]") for k, t in enumerate(kinds))
-        if origin in (UnionType, Union):
-            return None if value is None else _reader(parts[0])(value, where)
-        if origin is Literal:
-            return _expect(value in parts, value, where, " or ".join(map(_text, parts)))
+
+def _read(kind: Any, value: Any, where: str) -> Any:
+    """Turn JSON into a `kind`, or name the place where it cannot be."""
+    if reader := READERS.get(kind):
+        return reader(value, where)
+    origin, parts = get_origin(kind), get_args(kind)
+    if origin is tuple:
+        _expect(isinstance(value, list), value, where, "a list")
+        kinds = parts[:1] * len(value) if parts[-1] is ... else parts
+        _expect(len(value) == len(kinds), value, where, f"a list of {len(kinds)}")
+        return tuple(_read(each, value[k], f"{where}[{k}]") for k, each in enumerate(kinds))
+    if origin in (UnionType, Union):
+        return None if value is None else _read(parts[0], value, where)
+    if origin is Literal:
+        return _expect(value in parts, value, where, " or ".join(map(_text, parts)))
+    if kind in (str, int):
         return _expect(
             type(value) is kind, value, where, "text" if kind is str else "a whole number"
         )
-
-    return {Fraction: _read_rational, Number: _read_number}.get(kind, read)
+    _expect(isinstance(value, dict), value, where, "an object")
+    if origin is dict:
+        return {key: _read(parts[1], part, f"{where}.{key}") for key, part in value.items()}
+    fields = _fields_of(kind)
+    for key in sorted((fields.keys() ^ value.keys()) - kind._field_defaults.keys()):
+        raise ValueError(f'{where} {"lacks" if key in fields else "has an unknown"} "{key}"')
+    return kind(**{key: _read(fields[key], part, f"{where}.{key}") for key, part in value.items()})

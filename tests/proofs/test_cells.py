@@ -16,6 +16,7 @@ from admmlib.proofs import checker
 from admmlib.proofs.checker import Cell
 from admmlib.proofs.polynomials import evaluated, polynomial, times, variable
 from admmlib.proofs.tracing import trace
+from tests.proofs.judging import proves_convergence
 from tests.proofs.own_methods import Damped, Inertial, sweep
 from tests.proofs.test_files import passes, resealed
 
@@ -109,9 +110,7 @@ def test_a_cells_function_is_a_proof_at_each_point(interval):
         step = Fraction("1.5") + t / 5
         (scheme,) = trace(methods.Symmetric(0, float(step), unproven=True), 2)
         assert evaluated(interval.schemes[0], {"step": step}) == scheme
-        assert checker.proves_convergence(
-            scheme, evaluated(found.functions[0], {"#0": 1 - t, "#1": t})
-        )
+        assert proves_convergence(scheme, evaluated(found.functions[0], {"#0": 1 - t, "#1": t}))
 
 
 def test_an_edge_is_reached_only_if_it_is_left_out(to_the_edge):
@@ -262,7 +261,7 @@ def test_what_a_method_has_cached_is_not_taken_for_the_whole_cell():
 
 
 def test_a_library_constructor_that_derives_a_parameter_is_not_passed_by():
-    with pytest.raises(ValueError, match="computes `tau`"):
+    with pytest.raises(ValueError, match="in its constructor it divides"):
         certify(methods.Indefinite(), over=along("gamma", 1, 1.5))
 
 

@@ -6,12 +6,13 @@ from itertools import combinations, product
 import numpy as np
 import pytest
 
-from admmlib.proofs.checker import Cell, proves, proves_convergence, proves_divergence
+from admmlib.proofs.checker import Cell, proves
 from admmlib.proofs.checker.convergence import Window, is_semidefinite, matrix_of, memory_in_range
 from admmlib.proofs.checker.divergence import has_root_beyond, run, shortest_recurrence
 from admmlib.proofs.checker.vectors import combine, inner
 from admmlib.proofs.polynomials import evaluated, polynomial, variable
 from admmlib.proofs.records import Evidence, Example, Lyapunov, Scheme, Stage, Step
+from tests.proofs.judging import proves_convergence, proves_divergence
 
 ONE, X, Y = Fraction(1), variable("x"), variable("y")
 

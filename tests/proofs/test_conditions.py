@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from admmlib import certify, methods
-from admmlib.proofs import checker
 from admmlib.proofs.checker import Cell
 from admmlib.proofs.checker.convergence import Window, memory_in_range
 from admmlib.proofs.checker.divergence import has_root_beyond
 from admmlib.proofs.polynomials import variable
 from admmlib.proofs.records import Example, Scheme, Stage, Step
 from admmlib.proofs.tracing import trace
+from tests.proofs.judging import proves_convergence, proves_divergence
 
 ONE, TINY = Fraction(1), Fraction(1, 10**9)
 
@@ -85,7 +85,7 @@ def test_each_condition_on_a_function_fails_alone():
             forged.append(proof._replace(values=[*proof.values, (2 + j % 2, mu)]))
         for each in forged:
             failed = failures(r, s, each)
-            assert checker.proves_convergence(scheme, each) == (not failed)
+            assert proves_convergence(scheme, each) == (not failed)
             alone |= failed if len(failed) == 1 else set()
     assert alone >= {"fall", "bound", "fall μ", "bound μ", "fall F", "bound F"}
 
@@ -93,7 +93,7 @@ def test_each_condition_on_a_function_fails_alone():
 def test_a_function_fits_its_scheme_exactly():
     certificate = certify(methods.Classic())
     (scheme,), (proof,) = certificate.schemes, certificate.functions
-    assert not checker.proves_convergence(scheme._replace(blocks=3), proof)
+    assert not proves_convergence(scheme._replace(blocks=3), proof)
     for change in (
         {"quadratic": (*proof.quadratic, (0,))},
         {"values": (*proof.values, (0, TINY))},
@@ -101,7 +101,7 @@ def test_a_function_fits_its_scheme_exactly():
         # No fact joins two blocks, unless they are linearized together.
         {"bounds": (*proof.bounds, (2, 3, TINY))},
     ):
-        assert not checker.proves_convergence(scheme, proof._replace(**change))
+        assert not proves_convergence(scheme, proof._replace(**change))
 
 
 def test_a_linearized_step_is_known_by_its_formula():
@@ -128,7 +128,7 @@ def test_only_a_linearized_group_is_orthogonal_and_it_must_agree_on_its_members(
 
     def holds_with(i, j):
         bounds = (*proof.bounds, (first + i, first + j, -TINY))
-        return checker.proves_convergence(scheme, proof._replace(bounds=bounds))
+        return proves_convergence(scheme, proof._replace(bounds=bounds))
 
     assert [holds_with(0, 1), holds_with(0, 2), holds_with(2, 0)] == [True, False, False]
     with pytest.raises(ValueError, match="does not fit"):
@@ -188,7 +188,7 @@ def line(*curvatures, growth=ONE, start=(0, 0), multiplier=(ONE,), columns=((ONE
     ],
 )
 def test_an_example_on_a_line(s, example, refutes):
-    assert checker.proves_divergence(scheme_of(0, s), example) == refutes
+    assert proves_divergence(scheme_of(0, s), example) == refutes
 
 
 @pytest.mark.parametrize(
@@ -223,7 +223,7 @@ def test_the_stated_growth_is_that_of_a_real_run(method, blocks):
     rate = Fraction((sizes[-1] / sizes[-101]) ** 0.01).limit_denominator(1000)
     for factor, refutes in [("0.99", True), ("1.01", False)]:
         claimed = example._replace(growth=rate * Fraction(factor))
-        assert checker.proves_divergence(scheme, claimed) == refutes
+        assert proves_divergence(scheme, claimed) == refutes
 
 
 def test_a_root_that_the_start_misses_at_one_point_refutes_no_cell_around_it():
@@ -233,7 +233,7 @@ def test_a_root_that_the_start_misses_at_one_point_refutes_no_cell_around_it():
     scheme = scheme._replace(opening=scheme.opening._replace(memory=memory))
     for low, high, refutes in [(1, 2, True), (-2, -1, True), (-1, 1, False), (0, 1, False)]:
         cell = Cell([{"x": Fraction(low)}, {"x": Fraction(high)}])
-        assert checker.proves_divergence(scheme, line(0, None), cell) == refutes
+        assert proves_divergence(scheme, line(0, None), cell) == refutes
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -249,16 +249,16 @@ def test_each_condition_on_a_cycle_fails_alone():
     certificate = certify(methods.FortinGlowinski(1.95, unproven=True))
     scheme, cycle = certificate.schemes[0], certificate.example
     x, y = cycle.corners
-    assert checker.proves_divergence(scheme, cycle)
-    assert not checker.proves_divergence(with_step(scheme, 0, kind="project"), cycle)
-    assert not checker.proves_divergence(with_step(scheme, 0, kind="linearize"), cycle)
-    assert not checker.proves_divergence(scheme._replace(blocks=3), cycle)
+    assert proves_divergence(scheme, cycle)
+    assert not proves_divergence(with_step(scheme, 0, kind="project"), cycle)
+    assert not proves_divergence(with_step(scheme, 0, kind="linearize"), cycle)
+    assert not proves_divergence(scheme._replace(blocks=3), cycle)
     # The same run, moved away from zero: the polytopes need no longer hold a solution.
     moved = cycle._replace(corners=(tuple(c + 1 for c in x), tuple(c - 1 for c in y)))
-    assert not checker.proves_divergence(scheme, moved)
+    assert not proves_divergence(scheme, moved)
     # It still turns with a shorter step, but the next corner is no longer the nearest point.
     shorter = cycle._replace(multiplier=tuple(c / Fraction("1.95") for c in cycle.multiplier))
-    assert not checker.proves_divergence(scheme_of(0, 1), shorter)
+    assert not proves_divergence(scheme_of(0, 1), shorter)
     # The corners are still the nearest, but λ does not come back.
-    assert not checker.proves_divergence(scheme_of(0, 1.9500001), cycle)
-    assert not checker.proves_divergence(scheme, cycle._replace(multiplier=(*cycle.multiplier, 0)))
+    assert not proves_divergence(scheme_of(0, 1.9500001), cycle)
+    assert not proves_divergence(scheme, cycle._replace(multiplier=(*cycle.multiplier, 0)))

@@ -17,6 +17,7 @@ from admmlib.proofs.checker.convergence import is_semidefinite
 from admmlib.proofs.checker.divergence import has_root_beyond, shortest_recurrence
 from admmlib.proofs.search import cycles, examples, lyapunov
 from admmlib.proofs.tracing import trace
+from tests.proofs.judging import proves_convergence, proves_divergence
 from tests.proofs.own_methods import Inertial
 
 
@@ -152,8 +153,8 @@ def test_the_function_falls_along_real_runs(method, blocks, monkeypatch):
 def test_no_point_is_both_proved_and_refuted(r, s):
     scheme = scheme_of(symmetric(r / 10, s / 10))
     offers = [*examples.on_a_line((scheme,)), next(cycles.on_polytopes(scheme), None)]
-    refuted = any(checker.proves_divergence(scheme, offer) for offer in offers if offer)
-    proved = any(checker.proves_convergence(scheme, f) for f in lyapunov.candidates(scheme, 2))
+    refuted = any(proves_divergence(scheme, offer) for offer in offers if offer)
+    proved = any(proves_convergence(scheme, f) for f in lyapunov.candidates(scheme, 2))
     assert not (proved and refuted)
     if not 0 <= r + s <= 20:
         assert refuted
@@ -171,8 +172,8 @@ def test_no_point_is_both_proved_and_refuted(r, s):
 )
 def test_evidence_does_not_carry_across_an_edge(good, bad, blocks):
     proved, refuted = certify(good, blocks), certify(bad, blocks)
-    assert not checker.proves_convergence(refuted.schemes[0], proved.functions[0])
-    assert not checker.proves_divergence(proved.schemes[0], refuted.example)
+    assert not proves_convergence(refuted.schemes[0], proved.functions[0])
+    assert not proves_divergence(proved.schemes[0], refuted.example)
 
 
 def test_a_wrong_sign_or_multiplier_fails():
@@ -186,9 +187,9 @@ def test_a_wrong_sign_or_multiplier_fails():
     wrong.append(proof._replace(quadratic=[[-c for c in row] for row in proof.quadratic]))
     # However small, and where the proof has room to spare, a negative multiplier is no proof.
     wrong.append(proof._replace(bounds=(*proof.bounds, (None, 2, Fraction(-1, 10**9)))))
-    assert not any(checker.proves_convergence(scheme, each) for each in wrong)
+    assert not any(proves_convergence(scheme, each) for each in wrong)
     spare = proof._replace(bounds=(*proof.bounds, (None, 2, Fraction(1, 10**9))))
-    assert checker.proves_convergence(scheme, spare)
+    assert proves_convergence(scheme, spare)
 
 
 def test_a_fact_that_does_not_hold_cannot_be_used():
@@ -197,7 +198,7 @@ def test_a_fact_that_does_not_hold_cannot_be_used():
 
     def holds_with(i, j):
         bounds = (*proof.bounds, (i, j, Fraction(1, 10**9)))
-        return checker.proves_convergence(scheme, proof._replace(bounds=bounds))
+        return proves_convergence(scheme, proof._replace(bounds=bounds))
 
     # Vectors 0 to 2 are λ and the corrected products, 3 is a projected total, 4 to 6 are the
     # steps, and 7 is the projection onto the second block's range.
@@ -205,7 +206,7 @@ def test_a_fact_that_does_not_hold_cannot_be_used():
     assert [i for i in range(8) if holds_with(i, 5)] == [5]
     ((s, total),) = proof.totals
     doubled = proof._replace(totals=((s, tuple(2 * c for c in total)),))
-    assert not checker.proves_convergence(scheme, doubled)
+    assert not proves_convergence(scheme, doubled)
 
 
 def test_a_wrong_example_fails():
@@ -219,7 +220,7 @@ def test_a_wrong_example_fails():
         {"columns": ((1, 0, 0), (0, 1, 0), (0, 0, 1))},
         {"columns": example.columns[:2]},
     ):
-        assert not checker.proves_divergence(scheme, example._replace(**change))
+        assert not proves_divergence(scheme, example._replace(**change))
 
 
 def test_a_wrong_cycle_fails():
@@ -232,7 +233,7 @@ def test_a_wrong_cycle_fails():
         cycle._replace(multiplier=(cycle.multiplier[0] + Fraction(1, 1000), *cycle.multiplier[1:])),
         cycle._replace(corners=((0,) * 6,) * 2, multiplier=(0,) * 6),
     ):
-        assert not checker.proves_divergence(scheme, wrong)
+        assert not proves_divergence(scheme, wrong)
 
 
 @given(st.lists(st.integers(-2, 2), min_size=12, max_size=12), st.integers(0, 1))

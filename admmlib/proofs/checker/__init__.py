@@ -5,27 +5,28 @@ from collections.abc import Iterator, Sequence
 from admmlib.proofs.checker.cells import Cell
 from admmlib.proofs.checker.convergence import falls
 from admmlib.proofs.checker.divergence import grows, repeats
-from admmlib.proofs.records import Cycle, Evidence, Example, Lyapunov, Scheme
+from admmlib.proofs.records import Cycle, Evidence, Example, Scheme
 
-__all__ = ["Cell", "pieces", "proves", "proves_convergence", "proves_divergence"]
+__all__ = ["Cell", "pieces", "proves"]
 POINT = Cell()
 
 
-def proves(verdict: str, schemes: Sequence[Scheme], evidence: Evidence, cell: Cell) -> bool:
+def proves(verdict: str, schemes: Sequence[Scheme], evidence: Evidence, cell: Cell = POINT) -> bool:
     """Whether the evidence proves the verdict of each scheme, at every point of the cell."""
 
     def holds(piece: Cell, found: Evidence) -> bool:
-        examples = [example for example in (found.example, found.cycle) if example]
-        if verdict == "converges" and not examples:
-            pairs = zip(schemes, found.functions, strict=True)
-            return all(proves_convergence(scheme, function, piece) for scheme, function in pairs)
-        if verdict == "diverges" and len(examples) == 1 and not found.functions:
-            return all(proves_divergence(scheme, examples[0], piece) for scheme in schemes)
+        match verdict, found:
+            case "converges", Evidence(functions, None, None):
+                return all(falls(*pair, piece) for pair in zip(schemes, functions, strict=True))
+            case "diverges", Evidence((), Example() as example, None):
+                return all(grows(scheme, example, piece) for scheme in schemes)
+            case "diverges", Evidence((), None, Cycle() as cycle):
+                return all(repeats(scheme, cycle, piece) for scheme in schemes)
         return False
 
     try:
         return all(holds(*piece) for piece in pieces(cell, evidence))
-    except ValueError:
+    except (LookupError, ValueError):
         return False
 
 
@@ -36,19 +37,3 @@ def pieces(cell: Cell, evidence: Evidence) -> Iterator[tuple[Cell, Evidence]]:
             yield from pieces(half, part)
     else:
         yield cell, evidence
-
-
-def proves_convergence(scheme: Scheme, proof: Lyapunov, cell: Cell = POINT) -> bool:
-    try:
-        return falls(scheme, proof, cell)
-    except (LookupError, ValueError):
-        return False
-
-
-def proves_divergence(scheme: Scheme, example: Example | Cycle, cell: Cell = POINT) -> bool:
-    try:
-        if isinstance(example, Cycle):
-            return repeats(scheme, example, cell)
-        return grows(scheme, example, cell)
-    except (LookupError, ValueError):
-        return False

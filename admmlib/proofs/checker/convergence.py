@@ -12,6 +12,8 @@ from admmlib.proofs.records import Form, Lyapunov, Multipliers, Scheme, Stage
 
 # Terms (c, u, v), which stand for Σ c·⟨u, v⟩.
 Quadratic = list[tuple[Any, Vector, Vector]]
+# Numbers that must not be negative, and a matrix that must be positive semidefinite.
+Condition = tuple[list[Any], dict[tuple[int, int], Any]]
 
 
 def falls(scheme: Scheme, proof: Lyapunov, cell: Cell) -> bool:
@@ -19,17 +21,13 @@ def falls(scheme: Scheme, proof: Lyapunov, cell: Cell) -> bool:
     require({s.block for s in scheme.loop.steps if s.kind != "project"} == {*range(scheme.blocks)})
     require(proof.history in range(len(proof.quadratic)))
     window = Window(scheme, proof.totals, proof.history)
-
-    def function(sign: int, v: list[Vector]) -> Quadratic:
-        rows = zip(v, proof.quadratic, strict=True)
-        return [(sign * c, u, v[j]) for u, row in rows for j, c in enumerate(row)]
-
-    fall = function(1, window.now) + function(-1, window.later)
-    fall += [(-cell.depth, v, v) for v in window.residuals[-1]]
-    values = [*proof.values, *((i + window.shift, -c) for i, c in proof.values)]
-    excess = function(1, window.now) + [(-ONE, v, v) for v in window.positions]
-    sums = (fall, values, proof.falls), (excess, proof.values, proof.bounds)
-    return all(window.is_nonnegative(cell, *parts) for parts in sums)
+    size = range(window.count)
+    for signed, matrix in window.conditions(proof, cell):
+        triangles = cell.coefficients([matrix[i, j] for i in size for j in range(i + 1)]).values()
+        matrices = ([list(islice(flat, i + 1)) for i in size] for flat in map(iter, triangles))
+        if not (cell.is_nonnegative(*signed) and all(map(is_semidefinite, matrices))):
+            return False
+    return True
 
 
 class Window:
@@ -135,10 +133,21 @@ class Window:
         tangent = [(ONE, slope, minus(y, x)) for (x, slope), (y, _) in both]
         return tangent, minus({j: ONE}, {} if i is None else {i: ONE})
 
-    def is_nonnegative(
-        self, cell: Cell, terms: Quadratic, values: Iterable[tuple[int, Any]], weights: Multipliers
-    ) -> bool:
-        """Whether terms + Σ c·Fᵢ, with multiples of the facts, is a sum of squares and of Fᵢ."""
+    def conditions(self, proof: Lyapunov, cell: Cell) -> tuple[Condition, Condition]:
+        """What shows that V falls by the residuals, and what shows that it bounds the positions."""
+
+        def function(sign: int, v: list[Vector]) -> Quadratic:
+            rows = zip(v, proof.quadratic, strict=True)
+            return [(sign * c, u, v[j]) for u, row in rows for j, c in enumerate(row)]
+
+        fall = function(1, self.now) + function(-1, self.later)
+        fall += [(-cell.depth, v, v) for v in self.residuals[-1]]
+        values = [*proof.values, *((i + self.shift, -c) for i, c in proof.values)]
+        excess = function(1, self.now) + [(-ONE, v, v) for v in self.positions]
+        return self.total(fall, values, proof.falls), self.total(excess, proof.values, proof.bounds)
+
+    def total(self, terms: Quadratic, values: Iterable[Any], weights: Multipliers) -> Condition:
+        """That terms + Σ c·Fᵢ, with multiples of the facts, is a sum of squares and of Fᵢ."""
         values, signed = list(values), []
         for i, j, mu in weights:
             more, inequality = self.fact(i, j)
@@ -148,12 +157,7 @@ class Window:
         left = dict.fromkeys(self.points, ZERO)
         for k, c in values:
             left[k] += c
-        matrix, size = matrix_of(terms), range(self.count)
-        triangle = [matrix[i, j] for i in size for j in range(i + 1)]
-        return cell.is_nonnegative(*signed, *left.values()) and all(
-            is_semidefinite([list(islice(entries, i + 1)) for i in size])
-            for entries in map(iter, cell.coefficients(triangle).values())
-        )
+        return [*signed, *left.values()], matrix_of(terms)
 
 
 def matrix_of(terms: Quadratic) -> dict[tuple[int, int], Any]:

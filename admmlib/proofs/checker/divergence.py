@@ -11,7 +11,7 @@ from admmlib.proofs.records import Cycle, Example, Scheme, Stage, Step
 
 # Gives a step's result, from its argument and the block's old product.
 Solver = Callable[[Step, Vector, Vector], Vector]
-# Each step of the test for roots doubles the degree. Beyond this it gives up, to save time.
+# Set by hand, to save time: the test for roots doubles the degree at each step, and gives up here.
 MOST_TERMS = 30
 
 

@@ -2,7 +2,6 @@
 
 import lzma
 from collections.abc import Callable
-from fractions import Fraction
 from functools import cache, partial
 from itertools import pairwise, product
 from pathlib import Path
@@ -11,7 +10,6 @@ from typing import Any, NamedTuple
 from admmlib import domains
 from admmlib.methods import Direct, Linearized, Method, Substitution, Symmetric
 from admmlib.proofs.certificate import Certificate, certify
-from admmlib.proofs.checker import Cell
 from admmlib.support.checks import one_of
 
 Point = dict[str, Any]
@@ -90,7 +88,11 @@ def theorem(name: str, *, search: bool = False) -> list[Certificate]:
 
 def store(name: str) -> None:
     """Search again for a theorem, or for those of a grid, and replace the stored certificates."""
-    for each in [name] if name in THEOREMS else _SOURCES[one_of(name, "name", *THEOREMS, *MAPS)]:
+    names = {name}
+    if one_of(name, "name", *THEOREMS, *MAPS) not in THEOREMS:
+        cases = map(MAPS[name].case, MAPS[name].points)
+        names = {each for case in cases for each, _ in domains.places(*case)}
+    for each in sorted(names):
         text = "".join(found.to_json() + "\n" for found in theorem(each, search=True))
         _file(each).write_bytes(lzma.compress(text.encode(), preset=9))
     _lines.cache_clear()
@@ -128,12 +130,6 @@ MAPS = {
     "long_step": Map(Symmetric, _grid(r=[0], s=[1.618, 1.62, 1.7, 1.8, 1.85, 1.884, 1.887, 1.95])),
     "direct": Map(Direct, _grid(blocks=[3])),
 }
-# The theorems that speak of each grid.
-_SOURCES = {
-    **{name: [name] for name in ("symmetric", "linearized")},
-    **{"corner": ["classic", "symmetric"], "long_step": ["classic"], "direct": []},
-    "substitution": [name for name in THEOREMS if "ward" in name],
-}
 
 
 def certificate(name: str, point: Point, *, search: bool = False) -> Certificate:
@@ -144,23 +140,18 @@ def certificate(name: str, point: Point, *, search: bool = False) -> Certificate
 def _evidence(name: str, point: Point, search: bool) -> tuple[str, Any]:
     """The verdict, and the evidence of the stored piece that holds the point, or else its own."""
     method, blocks = MAPS[name].case(point)
-    for each in () if search else _SOURCES[name]:
-        stated = THEOREMS[each]
-        at = tuple(Fraction(str(point[axis])) for axis in stated.axes)
-        is_same = stated.blocks == blocks and each.startswith(point.get("direction", ""))
-        for k, cell in enumerate(stated.cells()):
-            for piece, found in _proof(each, k, False).pieces if is_same and cell.holds(at) else ():
-                if outline(piece, cell.verdict).holds(at):
+    for each, at in () if search else domains.places(method, blocks):
+        for k, cell in enumerate(THEOREMS[each].cells()):
+            for piece, found in _proof(each, k, False).pieces if cell.holds(at) else ():
+                corners = tuple(
+                    tuple(c[axis] for axis in THEOREMS[each].axes) for c in piece.corners
+                )
+                if domains.Region(cell.verdict, corners).holds(at):
                     return cell.verdict, found
-    own = certificate(name, point)
+    own = certify(method, blocks)
     if own.verdict != "open" and not own.verify():
         raise ValueError(f"the certificate of {method!r} fails")
     return own.verdict, own.pieces[0][1]
-
-
-def outline(piece: Cell, verdict: str) -> domains.Region:
-    """A piece with all its sides, as a region. Its axes are in the order of their names."""
-    return domains.Region(verdict, tuple(tuple(c[n] for n in sorted(c)) for c in piece.corners))
 
 
 def verified(name: str, *, search: bool = False, every: int = 1) -> list[Point]:

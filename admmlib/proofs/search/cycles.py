@@ -16,7 +16,10 @@ from admmlib.proofs.records import Cycle, Scheme, Stage
 from admmlib.proofs.search.program import widest_margin
 from admmlib.support.checks import Array
 
-PERIODS = (6, 8, 12, 20, 32, 48)
+# Set by hand: the periods that are tried, and the sizes to which the corners are rounded.
+PERIODS, SIZES = (6, 8, 12, 20, 32, 48), 2 ** np.arange(3, 17)
+# Set by hand: the next corner must lead by this much, so that a run in floats stays on the corners.
+LEAST_LEAD = 1e-6
 
 
 def on_polytopes(scheme: Scheme, points: Sequence[Point] = ({},)) -> Iterator[Cycle]:
@@ -61,7 +64,7 @@ def _cycles(stage: Stage, points: Sequence[Point], period: int) -> Iterator[Cycl
         sizes, vectors = np.linalg.eigh(products.real / 2 if np.isclose(turn, -1) else products)
         wave = turn ** -np.arange(period)
         waves += np.sqrt(max(sizes[-1], 0)) * np.outer(vectors[:, -1], wave).real
-    for size in 2 ** np.arange(3, 17):
+    for size in SIZES:
         # Rounding the running sums keeps each total at zero.
         sums = np.rint(np.cumsum(size * waves / abs(waves).max(), axis=1))
         whole = np.diff(sums, axis=1, prepend=0).astype(int).astype(object)
@@ -72,6 +75,5 @@ def _cycles(stage: Stage, points: Sequence[Point], period: int) -> Iterator[Cycl
         floats = np.array([evaluated(exact, point) for point in points], float)
         results = known[m + 1 :].astype(float)
         reach = np.array([np.sum(floats * np.roll(results, j, 1), 2) for j in range(period)])
-        # Strictly, so that a run in floating point stays on the corners too.
-        if np.all(reach[1:] < reach[0] - 1e-6):
+        if np.all(reach[1:] < reach[0] - LEAST_LEAD):
             yield Cycle(tuple(tuple(map(Fraction, corner)) for corner in whole), tuple(known[m]))

@@ -15,9 +15,17 @@ import numpy as np
 from admmlib.proofs.records import Example, Scheme, Stage
 from admmlib.support.checks import Array
 
-# An eigenvalue must clear the unit circle by this much to be more than rounding.
-LEAST_GROWTH = 1e-7
-POPULATION, PARENTS, GENERATIONS = 60, 10, 30
+# All of these are set by hand. They decide what is found and how soon, but not what is true.
+# An eigenvalue must clear the unit circle by this much to be more than rounding. A squared
+# distance from 1 below STALL is a stall, and a claim of growth leaves this share to SPARE.
+LEAST_GROWTH, STALL, SPARE = 1e-7, 1e-6, 1e-6
+# A block's freedoms on a line. With more blocks than this, only a sample of the choices is tried.
+FREEDOMS, MOST_BLOCKS = (1, 0, 0.5), 6
+# The breeding: how many there are, the first freedoms' mean, and how the children's spread shrinks.
+FOUNDERS, POPULATION, PARENTS, GENERATIONS = 300, 60, 10, 30
+FIRST_FREEDOM, FIRST_SPREAD, SHRINKING = 1.5, 0.4, 0.88
+# The largest entry of a rounded column, which is also the denominator of a rounded freedom.
+SIZES = (1, 2, 3, 4, 6, 10, 20, 50, 200, 1000)
 
 
 def _matrix(stage: Stage, columns: Array, freedom: Array) -> Array:
@@ -48,7 +56,7 @@ def _scores(schemes: tuple[Scheme, ...], columns: Array, freedom: Array) -> Arra
         z = np.linalg.eigvals(_matrix(scheme.loop, columns, freedom))
         radius, gap = abs(z).max(axis=1), abs(z - 1) ** 2
         # The radius itself is greatest where the iteration merely stalls, with z near 1.
-        nearness = np.where(gap > 1e-6, (abs(z) ** 2 - 1) / (gap + 1e-6), -np.inf).max(axis=1)
+        nearness = np.where(gap > STALL, (abs(z) ** 2 - 1) / (gap + STALL), -np.inf).max(axis=1)
         scores.append(np.where(radius > 1 + LEAST_GROWTH, radius, np.minimum(nearness, 0)))
     return np.min(scores, axis=0)
 
@@ -62,9 +70,9 @@ def _examples(schemes: tuple[Scheme, ...], columns: Array, freedom: Array) -> It
     if radius > 1:
         # Two digits of the growth, rounded down.
         unit = Fraction(10) ** (math.floor(math.log10(radius - 1)) - 1)
-        growth += unit * math.floor((radius - 1) * (1 - 1e-6) / unit)
+        growth += unit * math.floor((radius - 1) * (1 - SPARE) / unit)
     exact = tuple(tuple(Fraction(int(x)) for x in column) for column in columns)
-    shares = [Fraction(share).limit_denominator(1000) for share in freedom]
+    shares = [Fraction(share).limit_denominator(SIZES[-1]) for share in freedom]
     curvatures = tuple(
         sum(x * x for x in column) * (1 / share - 1) if share else None
         for column, share in zip(exact, shares, strict=True)
@@ -88,31 +96,32 @@ def stalling(blocks: int) -> Iterator[Example]:
 def on_a_line(schemes: tuple[Scheme, ...]) -> Iterator[Example]:
     """Problems of one constraint, in which each block is free, held still, or in between."""
     blocks = schemes[0].blocks
-    if blocks <= 6:
-        freedom = np.array(list(product((1, 0, 0.5), repeat=blocks)))
+    if blocks <= MOST_BLOCKS:
+        freedom = np.array(list(product(FREEDOMS, repeat=blocks)))
     else:
-        freedom = np.random.default_rng(0).choice((1, 0, 0.5), (3**6, blocks))
+        freedom = np.random.default_rng(0).choice(FREEDOMS, (len(FREEDOMS) ** MOST_BLOCKS, blocks))
     columns = np.ones((*freedom.shape, 1))
+    # Rounded, so that the first of those that tie is taken.
     best = np.argmax(_scores(schemes, columns, freedom).round(9))
     yield from _examples(schemes, columns[best], freedom[best])
 
 
-def in_space(schemes: tuple[Scheme, ...], rows: int, seed: int = 0) -> Iterator[Example]:
+def in_space(schemes: tuple[Scheme, ...], rows: int) -> Iterator[Example]:
     """Problems of several constraints, bred for growth, and rounded to small whole numbers."""
-    rng, blocks = np.random.default_rng(seed), schemes[0].blocks
+    rng, blocks = np.random.default_rng(0), schemes[0].blocks
     # For each block a column, and last its freedom, which is clipped so that 0 and 1 are common.
-    genes = rng.standard_normal((5 * POPULATION, blocks, rows + 1))
-    genes[..., -1] += 1.5
+    genes = rng.standard_normal((FOUNDERS, blocks, rows + 1))
+    genes[..., -1] += FIRST_FREEDOM
     for generation in range(GENERATIONS):
         genes[..., :-1] /= np.linalg.norm(genes[..., :-1], axis=2, keepdims=True)
         genes[..., -1] = genes[..., -1].clip(0, 1)
         parents = genes[np.argsort(-_scores(schemes, genes[..., :-1], genes[..., -1]))[:PARENTS]]
-        spread = 0.4 * 0.88**generation * rng.random((POPULATION, 1, 1))
+        spread = FIRST_SPREAD * SHRINKING**generation * rng.random((POPULATION, 1, 1))
         children = parents[rng.integers(PARENTS, size=POPULATION)]
         genes = np.vstack([parents, children + spread * rng.standard_normal(children.shape)])
     columns, freedom = parents[0, :, :-1], parents[0, :, -1]
     best = _scores(schemes, columns[None], freedom[None])[0]
-    for size in (1, 2, 3, 4, 6, 10, 20, 50, 200, 1000):
+    for size in SIZES:
         whole = np.rint(size * columns / abs(columns).max(axis=1, keepdims=True))
         shares = np.rint(size * freedom) / size
         if _scores(schemes, whole[None], shares[None])[0] - 1 > (best - 1) / 2 > 0:

@@ -8,8 +8,10 @@ import scipy.sparse
 
 from admmlib.support.checks import Array
 
-# A smaller margin than this is the solver's own error.
-LEAST_MARGIN = 1e-9
+# Set by hand: the solver's tolerance, and the margin below which it has only found its own error.
+TOLERANCE, LEAST_MARGIN = 1e-10, 1e-9
+# Set by hand. With Clarabel's own regularization and scaling, some programs break down at once.
+REGULARIZATION = 1e-7
 
 
 def _packed(stack: Array) -> Array:
@@ -32,9 +34,8 @@ def widest_margin(equations: Array, signs: Array, cones: list[tuple[Array, Array
     kinds += [clarabel.PSDTriangleConeT(len(floor)) for _, floor in cones]
     A, settings = scipy.sparse.csc_matrix(np.vstack(rows)), clarabel.DefaultSettings()
     settings.verbose, settings.chordal_decomposition_enable, settings.max_threads = False, False, 1
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = LEAST_MARGIN / 10
-    # With Clarabel's own scaling and regularization, some of these programs break down at once.
-    settings.equilibrate_enable, settings.static_regularization_constant = False, 1e-7
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = TOLERANCE
+    settings.equilibrate_enable, settings.static_regularization_constant = False, REGULARIZATION
     n, rhs = A.shape[1], np.eye(1, A.shape[0])[0]
     no_curvature, goal = scipy.sparse.csc_matrix((n, n)), -np.eye(1, n, n - 1)[0]
     found = clarabel.DefaultSolver(no_curvature, goal, A, rhs, kinds, settings).solve()
