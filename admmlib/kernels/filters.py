@@ -1,10 +1,7 @@
-"""Three-tap filters along one axis of an array.
-
-Entry i of the result is Σₜ taps[t, i]·x[sources[t, i]], so the two tables hold the rule at
-the border. Further than `reach` from it, the sources are i − reach, i and i + reach.
-"""
+"""Three-tap filters along one axis of an array: differences, and the bands of a framelet."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,55 +9,55 @@ from admmlib.kernels.jit import kernel
 from admmlib.support.checks import Array
 from admmlib.support.threads import in_parts
 
-
-@kernel
-def _mix(out: Array, taps: Array, first: Array, second: Array, third: Array, add: bool) -> None:
-    a, b, c = taps[0], taps[1], taps[2]
-    if add:
-        for j in range(len(out)):
-            out[j] += a * first[j] + b * second[j] + c * third[j]
-    else:
-        for j in range(len(out)):
-            out[j] = a * first[j] + b * second[j] + c * third[j]
+# The length of the axis, the entries in one step along it, and the steps between two taps.
+Layout = tuple[int, int, int]
+# Whether the border wraps round, whether to apply the adjoint, and whether to add to `out`.
+Flags = tuple[bool, bool, bool]
 
 
 @kernel
-def _across_lines(
-    start: int, stop: int, x: Array, out: Array, sources: Array, taps: Array, add: bool
-) -> None:
-    for line in range(start, stop):
-        slab, i = divmod(line, x.shape[1])
-        first, second, third = x[slab, sources[0, i]], x[slab, i], x[slab, sources[2, i]]
-        _mix(out[slab, i], taps[:, i], first, second, third, add)
+def _tap(i: int, side: int, taps: Array, layout: Layout, flags: Flags) -> tuple[float, int]:
+    """The tap behind (−1) or ahead (1) of place i, and how many entries away it reads."""
+    (length, stride, reach), (wrap, adjoint, _) = layout, flags
+    place, is_mirrored = i + side * reach, False
+    if not 0 <= place < length:
+        is_mirrored = not wrap and place // length % 2 == 1
+        place = length - 1 - place % length if is_mirrored else place % length
+    # The adjoint has the taps in reverse, and a mirror turns them back.
+    tap = taps[1 - side if adjoint and not is_mirrored else 1 + side]
+    # A tap of zero must not spread a NaN.
+    return tap, (place - i) * stride if tap else 0
 
 
 @kernel
-def _along_lines(
-    start: int, stop: int, x: Array, out: Array, sources: Array, taps: Array, add: bool, reach: int
-) -> None:
-    length = x.shape[1]
-    inside = max(length - 2 * reach, 0)
-    for line in range(start, stop):
-        old, new = x[line], out[line]
-        if inside:
-            _mix(new[reach:-reach], taps[:, reach], old, old[reach:], old[2 * reach :], add)
-        for k in range(length - inside):
-            i = k if k < reach else k + inside
-            total = taps[0, i] * old[sources[0, i]] + taps[1, i] * old[i]
-            total += taps[2, i] * old[sources[2, i]]
-            new[i] = new[i] + total if add else total
+def _filter(start: int, stop: int, arrays: tuple[Array, ...], layout: Layout, flags: Flags) -> None:
+    (x, out, taps), (length, stride, reach) = arrays, layout
+    add, zero, b = flags[2], x.dtype.type(0), taps[1]
+    while start < stop:
+        i = start % length
+        # Away from the border, a whole run of places has its neighbours equally far off.
+        places = min(length - reach - i, stop - start) if reach <= i < length - reach else 1
+        (a, back), (c, forth) = _tap(i, -1, taps, layout, flags), _tap(i, 1, taps, layout, flags)
+        first = start * stride
+        here, behind, ahead = np.uint64(first), np.uint64(first + back), np.uint64(first + forth)
+        for j in range(np.uint64(places * stride)):
+            total = out[here + j] if add else zero
+            out[here + j] = total + b * x[here + j] + a * x[behind + j] + c * x[ahead + j]
+        start += places
 
 
-def filter_axis(
-    x: Array, out: Array, axis: int, sources: Array, taps: Array, reach: int, add: bool = False
-) -> None:
-    """Write, or with `add` add, the filtered x to `out`. `axis` counts from the end."""
-    tables = sources, np.ascontiguousarray(taps, x.dtype), add
-    lines = math.prod(x.shape[:axis])
-    if axis == -1:
-        views = x.reshape(lines, -1), out.reshape(lines, -1)
-        in_parts(_along_lines, lines, 2 * x.size, *views, *tables, reach)
-    else:
-        shape = lines, x.shape[axis], -1
-        views = x.reshape(shape), out.reshape(shape)
-        in_parts(_across_lines, lines * x.shape[axis], 2 * x.size, *views, *tables)
+class Filter(NamedTuple):
+    """y[i] = taps·(x[i − reach], x[i], x[i + reach]), with a border that wraps or else mirrors."""
+
+    taps: Array
+    reach: int
+    wrap: bool
+
+    def apply(
+        self, x: Array, out: Array, axis: int, adjoint: bool = False, add: bool = False
+    ) -> None:
+        """Write, or else `add`, to `out` what the filter or its `adjoint` makes of x."""
+        stride = math.prod(x.shape[axis:][1:])
+        arrays = x.ravel(), out.ravel(), self.taps.astype(x.dtype)
+        layout, flags = (x.shape[axis], stride, self.reach), (self.wrap, adjoint, add)
+        in_parts(_filter, x.size // stride, 2 * x.size, arrays, layout, flags)

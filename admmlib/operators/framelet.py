@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from admmlib.kernels.filters import filter_axis
+from admmlib.kernels.filters import Filter
 from admmlib.operators.base import Operator
 from admmlib.operators.spectrum import Spectrum
 from admmlib.support.checks import Array, Shape, as_shape, one_of, spatial_axes, whole_number
@@ -78,30 +78,16 @@ class Framelet(Operator):
     def _split(self, x: Array, bands: Array, axis: int, reach: int) -> None:
         """Filter x along `axis` and all later axes, in every combination."""
         share, scratch = len(bands) // len(self._filters), np.empty_like(x)
-        sources, _ = self._sources(axis, reach)
         for k, taps in enumerate(self._filters):
-            table = np.broadcast_to(taps[:, None], sources.shape)
-            filter_axis(x, bands[k] if axis == -1 else scratch, axis, sources, table, reach)
+            Filter(taps, reach, self.periodic).apply(x, bands[k] if axis == -1 else scratch, axis)
             if axis < -1:
                 self._split(scratch, bands[k * share : (k + 1) * share], axis + 1, reach)
 
     def _merge(self, bands: list[Array], out: Array, axis: int, reach: int) -> None:
         """The adjoint of `_split`."""
         share, scratch = len(bands) // len(self._filters), np.empty_like(out)
-        sources, mirrored = self._sources(axis, reach)
         for k, taps in enumerate(self._filters):
             if axis < -1:
                 self._merge(bands[k * share : (k + 1) * share], scratch, axis + 1, reach)
-            # In a mirror, the taps behind and ahead change places.
-            table = np.where(mirrored, taps[:, None], taps[::-1, None])
-            filter_axis(
-                bands[k] if axis == -1 else scratch, out, axis, sources, table, reach, k > 0
-            )
-
-    def _sources(self, axis: int, reach: int) -> tuple[Array, Array]:
-        """The entry that each tap reads, and whether it sees that entry in a mirror."""
-        length = self.in_shape[axis]
-        period = length if self.periodic else 2 * length
-        places = (np.arange(length) + np.array([[-reach], [0], [reach]])) % period
-        mirrored = places >= length
-        return np.where(mirrored, period - 1 - places, places), mirrored
+            band = bands[k] if axis == -1 else scratch
+            Filter(taps, reach, self.periodic).apply(band, out, axis, adjoint=True, add=k > 0)

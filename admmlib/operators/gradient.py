@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from admmlib.kernels import stencils
+from admmlib.kernels.filters import Filter
 from admmlib.operators.base import Operator
 from admmlib.operators.spectrum import Spectrum
 from admmlib.support.checks import Array, Shape, as_shape, one_of, spatial_axes
+
+FORWARD_DIFFERENCE = np.array([0, -1, 1])
 
 
 class Gradient(Operator):
@@ -28,10 +30,14 @@ class Gradient(Operator):
         self.periodic = one_of(boundary, "boundary", "periodic", "reflect") == "periodic"
 
     def apply_into(self, x: Array, out: Array) -> None:
-        stencils.gradient(x, out, self.periodic)
+        difference = Filter(FORWARD_DIFFERENCE, 1, self.periodic)
+        for axis in range(-self.ndim, 0):
+            difference.apply(x, out[axis], axis)
 
     def adjoint_into(self, y: Array, out: Array) -> None:
-        stencils.gradient_adjoint(y, out, self.periodic)
+        difference = Filter(FORWARD_DIFFERENCE, 1, self.periodic)
+        for axis in reversed(range(-self.ndim, 0)):
+            difference.apply(y[axis], out, axis, adjoint=True, add=axis < -1)
 
     def gram_spectrum(self) -> Spectrum:
         lengths = self.in_shape[-self.ndim :]

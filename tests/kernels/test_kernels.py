@@ -9,7 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from admmlib.kernels import shrinkage, stencils, vectors
+from admmlib.kernels import shrinkage, vectors
+from admmlib.operators import Gradient
 from admmlib.support import threads
 from tests.judges import PRECISIONS, assert_close, normal, soft
 
@@ -74,9 +75,10 @@ def test_stencils(dtype, shape, ndim, wrap):
     ndim = min(ndim, len(shape))
     x, field = normal(*shape, dtype=dtype), normal(ndim, *shape, dtype=dtype)
     differences, total = np.full_like(field, np.nan), np.full_like(x, np.nan)
-    stencils.gradient(x, differences, wrap)
+    gradient = Gradient(shape, boundary="periodic" if wrap else "reflect", ndim=ndim)
+    gradient.apply(x, differences)
     np.testing.assert_array_equal(differences, plain_gradient(x, ndim, wrap))
-    stencils.gradient_adjoint(field, total, wrap)
+    gradient.adjoint(field, total)
     expected = plain_gradient_adjoint(field, wrap)
     np.testing.assert_allclose(total, expected, atol=50 * np.finfo(dtype).eps)
 
@@ -122,8 +124,8 @@ def every_kernel(dtype, side):
         lambda: vectors.squared_norm(terms),
         lambda: vectors.inner(a, b),
         vectors.block_sums_pass(a, b, flat, factors),
-        lambda: stencils.gradient(field[0], out, False),
-        lambda: stencils.gradient_adjoint(field, out[0], True),
+        lambda: Gradient((side, side), boundary="reflect").apply_into(field[0], out),
+        lambda: Gradient((side, side)).adjoint_into(field, out[0]),
         lambda: shrinkage.shrink(field, out, 0.5),
         lambda: shrinkage.shrink_groups(field, out, 0.5),
     ]
