@@ -43,6 +43,8 @@ class _Cache(caching.FunctionCache):
     def load_overload(self, types: Any, context: Any) -> Any:
         # numba would first load its whole compiler. Finished code needs only the runtime.
         rtsys.initialize(context)
+        # The code behind x**2 and the like would keep the fastmath of the last kernel to compile.
+        context.cached_internal_func.clear()
         try:
             compiled = self._load_overload(types, context)
             # Two processes that save at once can file code under each other's types.
@@ -54,6 +56,7 @@ class _Cache(caching.FunctionCache):
         return None
 
     def save_overload(self, types: Any, compiled: Any) -> None:
+        compiled.target_context.cached_internal_func.clear()
         # The disk may be full, or the index both damaged and read-only.
         with suppress(Exception):
             super().save_overload(types, compiled)

@@ -21,6 +21,21 @@ def test_a_strict_kernel_stays_strict_when_a_summing_kernel_calls_it_first():
     assert rounded(1.0, 1e20) == 0.0
 
 
+def squared(x):
+    return x**2
+
+
+def excess(x, y):
+    return x**2 - y
+
+
+def test_a_power_is_fused_into_a_sum_whichever_kernel_took_one_first(monkeypatch, tmp_path):
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+    x = 1 + 2.0**-30
+    kernel(squared)(x)
+    assert summing_kernel(excess)(x, x * x) == summing_kernel(lambda x, y: x * x - y)(x, x * x)
+
+
 @pytest.fixture
 def load(tmp_path, monkeypatch):
     """Define a kernel afresh from its file, as a new process does."""
