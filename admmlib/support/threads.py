@@ -11,7 +11,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache, lru_cache
 from typing import Any
@@ -24,7 +24,8 @@ MOST_PARTS = 16
 _limit: ContextVar[int] = ContextVar("thread_limit", default=MOST_PARTS)
 _clock: ContextVar[Callable[[], float]] = ContextVar("clock", default=time.perf_counter)
 # BLAS has one limit a process. The first caller in sets it, and the last one out lifts it.
-_blas_lock, _blas_callers, _blas_limit = threading.Lock(), 0, ExitStack()
+_blas_lock, _blas_callers = threading.Lock(), 0
+_blas_limit: Any = None
 
 
 @cache
@@ -70,18 +71,22 @@ def limit_blas(kind: str = "blas") -> Any:
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Hold BLAS to one thread for a `with` block, which several threads may be in at once."""
-    global _blas_callers
+    global _blas_callers, _blas_limit
     with _blas_lock:
         if not _blas_callers:
-            _blas_limit.enter_context(limit_blas())
+            _blas_limit = limit_blas()
         _blas_callers += 1
     try:
-        yield
+        # MKL has a limit for each thread. OpenBLAS's belongs to the thread that set it, until that
+        # thread leaves such a block.
+        with limit_blas():
+            yield
     finally:
         with _blas_lock:
             _blas_callers -= 1
             if not _blas_callers:
-                _blas_limit.close()
+                with _blas_limit:
+                    pass
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import numpy as np
@@ -55,6 +56,29 @@ def test_blas_is_held_until_the_last_caller_leaves():
             first.__exit__(None, None, None)
             assert counts() == {1}
         assert counts() == before
+
+
+def test_blas_is_freed_by_another_thread_than_the_one_that_held_it():
+    def count():
+        return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+
+    def set_count(limit):
+        # On a thread that ends, so that no living one controls the limit.
+        with ThreadPoolExecutor(1) as passing:
+            passing.submit(threadpool_limits, limit, "blas").result()
+
+    holds, original = [threads.one_blas_thread() for _ in range(2)], count()
+    set_count(2)
+    with ThreadPoolExecutor(1) as first, ThreadPoolExecutor(1) as second:
+        callers, before = list(zip((first, second), holds, strict=True)), count()
+        for thread, hold in callers:
+            thread.submit(hold.__enter__).result()
+        seen = [second.submit(count).result()]
+        for thread, hold in callers:
+            thread.submit(hold.__exit__, None, None, None).result()
+            seen.append(second.submit(count).result())
+    set_count(original)
+    assert seen == [1, 1, before]
 
 
 def test_missing_values_are_found_in_lazy_arrays_and_in_pandas_marks():
