@@ -1,6 +1,7 @@
 """The loop that runs every method."""
 
 from collections.abc import Callable, Mapping
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ def run(
 
     A `balancer` may change the penalty on the way. `seconds` is the time that setting up took.
     """
-    iterations, history = state.run(method), History()
+    iterations, history = state.run(method), []
     # A blow-up is reported by the verdict, not by NumPy.
     advance = np.errstate(over="ignore", invalid="ignore")(next)
     # max_iter is only a cap on a run that may converge, and would forecast far too long a wait.
@@ -39,36 +40,28 @@ def run(
         notes = advance(iterations)
         seconds += now() - began
         state.iteration, state.notes = k, notes or {}
-        history.rows.append((k, seconds, *monitor.measure()))
+        primal, dual = monitor.measure()
+        row = {"iteration": k, "time": seconds, "primal_residual": primal, "dual_residual": dual}
+        history.append(row)
         if notes:
-            history.add(notes)
+            row |= _copies(notes)
         if callback and isinstance(extra := callback(state), Mapping):
-            history.add(extra)
+            row |= _copies(extra)
         if status := monitor.verdict():
             break
-        if balancer and (factor := balancer.update(monitor.distances)) != 1:
+        if balancer and monitor.distances and (factor := balancer.update(monitor.distances)) != 1:
             state.set_penalty(factor * state.penalty)
             monitor.restart()
             iterations = state.run(method)
-    return status or "max_iter", history.columns()
+    return status or "max_iter", _columns(history)
 
 
-class History:
-    """A row for each iteration, and whatever the method or the callback adds to some of them."""
+def _copies(extra: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: v.copy() if isinstance(v, np.ndarray) else v for name, v in extra.items()}
 
-    def __init__(self) -> None:
-        self.rows: list[tuple[float, ...]] = []
-        self.extras: dict[str, dict[int, Any]] = {}
 
-    def add(self, extra: Mapping[str, Any]) -> None:
-        for name, value in extra.items():
-            kept = value.copy() if isinstance(value, np.ndarray) else value
-            self.extras.setdefault(name, {})[len(self.rows) - 1] = kept
-
-    def columns(self) -> dict[str, Array]:
-        names = "iteration", "time", "primal_residual", "dual_residual"
-        columns = dict(zip(names, map(np.array, zip(*self.rows, strict=True)), strict=True))
-        for name, values in self.extras.items():
-            missing = np.full(np.shape(next(iter(values.values()))), np.nan)
-            columns[name] = np.array([values.get(k, missing) for k in range(len(self.rows))])
-        return columns
+def _columns(rows: list[dict[str, Any]]) -> dict[str, Array]:
+    """An array for each name, with NaN in the rows that lack it."""
+    examples = dict(chain.from_iterable(map(dict.items, rows)))
+    gaps = {name: np.full(np.shape(value), np.nan) for name, value in examples.items()}
+    return {name: np.array([row.get(name, gap) for row in rows]) for name, gap in gaps.items()}

@@ -8,30 +8,26 @@ import numpy as np
 
 from admmlib.core.state import Iterate
 from admmlib.kernels import vectors
-from admmlib.released import moved_names
-
-__getattr__ = moved_names(__name__)
 
 Stop = Callable[[Iterate], Any]
 
-# These three are margins, chosen by hand and fitted to nothing.
-# A convergent method's steps do not grow, so it cannot get this far from its first five.
-BLOW_UP = 1e7
+# These are all set by hand, and fitted to nothing.
+# A convergent method's steps do not grow, so it cannot get this far from its early iterations.
+BLOW_UP, EARLY_ITERATIONS = 1e7, 5
 # Where the solution or its multiplier is zero, this share of the run's size is the scale.
 SCALE_FLOOR = 1e-6
-# A run that gets no nearer may be held up by this many rounding errors in Aᵢxᵢ.
+# The dearer tests run here, whenever the count of iterations has doubled since, and at the end.
+FIRST_CHECK = 16
+# A run has stalled if its error keeps this share from one such test to the next.
+STALLED = 0.9
+# It may then be held up by this many rounding errors in Aᵢxᵢ.
 MOST_ROUNDINGS = 16
 
 
 class ConvergenceMonitor:
-    """Measures residuals that depend neither on units nor on the penalty, and gives the verdict.
+    """Measures residuals that depend neither on units nor on the penalty, and gives the verdict."""
 
-    It takes norms. `admmlib.general` can give it two closer looks at the same iterates: `entries`
-    measures single entries once the norms are small, and `search` looks for evidence that there
-    is no solution.
-    """
-
-    entries: Any = None
+    # If set, it looks for evidence that there is no solution.
     search: Any = None
 
     def __init__(
@@ -50,10 +46,7 @@ class ConvergenceMonitor:
     def measure(self) -> tuple[float, float]:
         """The relative primal and dual residuals after an iteration, which `tol` bounds."""
         self.distances: Any = self.state.distances()
-        self.residuals = self.norms = self._relative_norms() if self.distances else (0.0, 0.0)
-        if self.entries and (not self.distances or self._are_norms_small()):
-            entries = self.entries.residuals(0.0 if self.stop else self.tol)
-            self.residuals = max(self.norms[0], entries[0]), max(self.norms[1], entries[1])
+        self.residuals = self.norms = self._relative_norms()
         return self.residuals
 
     def verdict(self) -> str | None:
@@ -63,8 +56,7 @@ class ConvergenceMonitor:
             return "diverged"
         if self.stop(self.state) if self.stop else self.tol and max(self.residuals) <= self.tol:
             return "converged"
-        # The dearer tests run whenever the count of iterations has doubled, and at the end.
-        if self.must_converge and k >= 16 and (k & (k - 1) == 0 or k == self.max_iter):
+        if self.must_converge and k >= FIRST_CHECK and (k & (k - 1) == 0 or k == self.max_iter):
             if not self.stop and self._is_at_rounding():
                 return "converged"
             if self.search and (status := self.search.verdict(self.norms[0], self.distances)):
@@ -79,30 +71,18 @@ class ConvergenceMonitor:
         size = max(primal_scale, dual_scale)
         self.seen += 1
         self.nearest, self.peak = min(self.nearest, max(primal, dual)), max(self.peak, size)
-        if self.seen <= 5 or not self.early_size:
+        if self.seen <= EARLY_ITERATIONS or not self.early_size:
             self.early_size = self.peak
-        if not self.peak and self.entries:
-            # The constraint sees nothing of the point, as when it has no rows.
-            return 0.0, 0.0
         noise, floor = self.rounding * size, SCALE_FLOOR * self.peak or 1e-300
         return (
             (primal - noise) / max(primal_scale, floor) if primal > noise else 0.0,
             (dual - noise) / max(dual_scale, floor) if dual > noise else 0.0,
         )
 
-    def _are_norms_small(self) -> bool:
-        return self.tol > 0 and not self.stop and max(self.norms) <= self.tol
-
     def _is_at_rounding(self) -> bool:
         """Whether only rounding has kept the run from getting nearer since the last call."""
         # A penalty that was given may be so far off that it alone holds the run still.
-        is_held = not self.is_penalty_given and self.distances and self._are_norms_held()
-        if self.entries and (is_held or self._are_norms_small()):
-            return bool(self.entries.is_at_rounding())
-        return bool(is_held)
-
-    def _are_norms_held(self) -> bool:
-        stalled = self.nearest > 0.9 * self.earlier_nearest
+        stalled = not self.is_penalty_given and self.nearest > STALLED * self.earlier_nearest
         self.earlier_nearest, self.nearest = self.nearest, math.inf
         if not stalled:
             return False

@@ -10,7 +10,6 @@ from admmlib.core.state import Distances
 from admmlib.prox.base import Function
 from admmlib.prox.quadratics import QuadraticForm
 from admmlib.prox.separable import Separable
-from admmlib.support.checks import Array
 
 # Convergence proofs hold from the last change on, so the changes must come to an end. That much
 # is derived. The numbers here are neither derived nor fitted, but round ones set by hand.
@@ -21,16 +20,6 @@ SMALLEST_CHANGE, LARGEST_CHANGE = 2.0, 10.0
 # A scale that has fallen below this share of its own peak is on its way to zero. No penalty
 # balances residuals that are measured against it.
 BALANCE_FLOOR = 0.03
-
-
-def for_each_group(penalty: Any, problem: Problem) -> Array:
-    """`penalty` as one number for each group of rows."""
-    groups = len(problem.groups)
-    if np.ndim(penalty) and len(penalty) not in (1, groups):
-        raise ValueError(
-            f"penalty has {len(penalty)} entries, but the problem has {groups} group(s) of rows"
-        )
-    return np.full(groups, penalty, dtype=np.float64)
 
 
 def from_curvature(problem: Problem) -> float | None:

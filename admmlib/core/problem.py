@@ -15,6 +15,9 @@ from admmlib.prox.quadratics import QuadraticForm, Zero
 from admmlib.released import AcceptsReleasedHooks
 from admmlib.support.checks import Array, Shape, data_array, float_type, whole_number, with_shape
 
+# Set by hand: least squares that only serve a start may be rough.
+START_STEPS, START_TOL = 50, 1e-6
+
 
 class Block:
     """One variable: its convex function θ, and its operator A in the constraint.
@@ -50,9 +53,12 @@ class Problem(AcceptsReleasedHooks):
         if not blocks or not all(isinstance(block, Block) for block in blocks):
             raise ValueError("blocks must be a list of one or more Block(function, operator)")
         b = data_array(b, "b")
-        shape = b.shape or _constraint_shape(blocks)
-        layout = _richest_shape(blocks, shape)
-        axes = _axes(blocks, layout)
+        operators = [block.operator for block in blocks if isinstance(block.operator, Operator)]
+        shape = b.shape or (operators[0].out_shape if operators else _functions_shape(blocks))
+        # The shape for a block whose operator is a number. A flat b does not flatten a gradient.
+        layout = _richest(shape, [A.out_shape for A in operators])
+        # The same for a function that reads axes, which looks into PyLops' flat vectors too.
+        axes = _richest(layout, [A.out_layout for A in operators if isinstance(A, MatrixFree)])
         self.blocks = [_with_shape(block, i, layout, axes) for i, block in enumerate(blocks)]
         self.dtype = float_type(
             b.dtype if b.ndim else None,
@@ -110,15 +116,13 @@ class Problem(AcceptsReleasedHooks):
 
 
 def _least_squares(A: Operator, target: Array) -> Array:
-    """Roughly: it only serves a start."""
     if isinstance(A, Identity) and A.factor:
         return target / A.factor
-    return least_squares(A.apply, A.adjoint, target, A.shape[1], 50, 1e-6)[0]
+    return least_squares(A.apply, A.adjoint, target, A.shape[1], START_STEPS, START_TOL)[0]
 
 
-def _constraint_shape(blocks: list[Block]) -> Shape:
-    shapes = [block.operator.out_shape for block in blocks if isinstance(block.operator, Operator)]
-    shapes += [block.function.shape for block in blocks if block.function.shape]
+def _functions_shape(blocks: list[Block]) -> Shape:
+    shapes = [block.function.shape for block in blocks if block.function.shape]
     parameters = [p for block in blocks for p in block.function.broadcast_parameters().values()]
     shapes += sorted((np.shape(p) for p in parameters if np.ndim(p)), key=math.prod, reverse=True)
     if not shapes:
@@ -126,16 +130,9 @@ def _constraint_shape(blocks: list[Block]) -> Shape:
     return tuple(shapes[0])
 
 
-def _richest_shape(blocks: list[Block], shape: Shape) -> Shape:
-    """The shape for a block whose operator is a number. A flat b does not flatten a gradient."""
-    shapes = [block.operator.out_shape for block in blocks if isinstance(block.operator, Operator)]
-    return max([shape, *(s for s in shapes if math.prod(s) == math.prod(shape))], key=len)
-
-
-def _axes(blocks: list[Block], shape: Shape) -> Shape:
-    """The same for a function that reads axes, which looks into PyLops' flat vectors too."""
-    shapes = [b.operator.out_layout for b in blocks if isinstance(b.operator, MatrixFree)]
-    return max([shape, *(s for s in shapes if math.prod(s) == math.prod(shape))], key=len)
+def _richest(shape: Shape, others: list[Shape]) -> Shape:
+    """Of the shapes that are as large as `shape`, the first with the most axes."""
+    return max([shape, *(s for s in others if math.prod(s) == math.prod(shape))], key=len)
 
 
 def _with_shape(block: Block, i: int, shape: Shape, axes: Shape) -> Block:

@@ -1,7 +1,6 @@
 """The iterate that callbacks see, and the few moves from which methods are built."""
 
 import math
-import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -18,6 +17,9 @@ from admmlib.support.checks import Array, kernel_ready
 # What a method yields after each iteration: nothing, or numbers for the history.
 Notes = Mapping[str, float] | None
 Vector = Array | Terms
+
+# Set by hand. A method whose steps vary must not fill the memory with passes.
+SPARE_PASSES = 8
 
 
 class Distances(NamedTuple):
@@ -127,20 +129,17 @@ class State(Iterate):
         # Where a prediction-correction method keeps its corrected point.
         self.carried: list[Array] = []
         # Block i is optimal for the dual factors·(target, product), up to its error.
-        self._factors = list(np.zeros((len(problem.blocks), 2), problem.dtype))
+        self._factors = [(0.0, 0.0)] * len(problem.blocks)
         self._errors = [0.0] * len(problem.blocks)
-        # The last step on each block: its scale, or if linearized its weights and the prox's input.
-        self._last_steps: list[Any] = [1.0] * len(problem.blocks)
+        # If the last step on a block was linearized: the prox's step and input.
+        self._linearized: list[Any] = [None] * len(problem.blocks)
         self.set_penalty(penalty)
-        weighted = self._weighted(self.b)
-        self._b_squares = [vectors.inner(self.b[rows], weighted[rows]) for rows in problem.groups]
         # Vectors that stay zero on a group of rows are never read there.
         self._zero_on = [
             {id(p) for p, A in zip(self._products, self.penalised, strict=True) if A.is_absent[j]}
-            | (set() if self._b_squares[j] else {id(self.b)})
-            for j in range(len(problem.groups))
+            | (set() if self.b[rows].any() else {id(self.b)})
+            for j, rows in enumerate(problem.groups)
         ]
-        self._passes: dict[Any, Any] = {}
 
     @property
     def products(self) -> list[Array]:
@@ -162,26 +161,20 @@ class State(Iterate):
     def add(self, out: Array, vector: Vector) -> None:
         """out += vector."""
         for j, rows in enumerate(self.problem.groups):
-            vectors.accumulate_pass(out[rows], self._on_group(vector, j))()
+            vectors.combine_pass(out[rows], self._on_group(vector, j), adds=True)()
 
     def squared_norm(self, vector: Vector, power: float = 1) -> float:
         """vectorᵀH·vector, where H is the penalty; or the same with a power of H."""
-        if self.row_weights is not None:
-            self.assign(total := self.zeros(), vector)
-            return float(total @ self.weigh(total.copy(), power))
         squares = 0.0
-        for j, h in enumerate((self.penalty if power == 1 else self.penalty**power).tolist()):
-            squares += h * vectors.squared_norm(self._on_group(vector, j))
+        for j, (h, _, weights) in enumerate(self._groups):
+            raised = None if weights is None else weights**power
+            squares += h**power * vectors.squared_norm_pass(self._on_group(vector, j), raised)()
         return squares
 
     def inner(self, left: Array, right: Array) -> float:
         """leftᵀH·right."""
-        groups = zip(self.problem.groups, self.penalty.tolist(), strict=True)
-        right = self._weighted(right)
-        return sum(h * vectors.inner(left[rows], right[rows]) for rows, h in groups)
-
-    def _weighted(self, vector: Array) -> Array:
-        return vector if self.row_weights is None else vector * self.row_weights
+        right = right if self.row_weights is None else right * self.row_weights
+        return sum(h * vectors.inner(left[rows], right[rows]) for h, rows, _ in self._groups)
 
     def minimise(self, i: int, target: Vector | None = None, scale: float = 1.0) -> None:
         """xᵢ ← the minimiser of θᵢ(x) + (scale/2)‖Aᵢx − target‖²_H.
@@ -203,8 +196,8 @@ class State(Iterate):
         penalised.apply(x, self._products[i])
         before -= x
         move = vectors.inner(before, before * penalised.metric if self._is_equilibrated else before)
-        self._last_steps[i] = step, point
-        self._factors[i][:], self._errors[i] = (1, 0), weight * math.sqrt(move)
+        self._linearized[i] = step, point
+        self._factors[i], self._errors[i] = (1.0, 0.0), weight * math.sqrt(move)
 
     def update_multiplier(self, step: float = 1.0) -> None:
         """λ ← λ − step·H(Σ Aᵢxᵢ − b)."""
@@ -245,19 +238,20 @@ class State(Iterate):
     def solve_step(self, i: int, target: Vector | None, scale: float, step: Any) -> float:
         """`minimise` by a given `step(target, x, product)`. Return the error that it reports."""
         self._errors[i] = step(self._aim(i, target), self.variables[i], self._products[i])
-        self._factors[i][0], self._factors[i][1], self._last_steps[i] = scale, -scale, scale
+        self._factors[i], self._linearized[i] = (scale, -scale), None
         return self._errors[i]
 
     def subgradients(self) -> list[Array]:
         """For each block, the subgradient of θᵢ at xᵢ that its last step found."""
         found = []
-        for i, (x, last) in enumerate(zip(self.variables, self._last_steps, strict=True)):
-            if isinstance(last, tuple):
-                found.append((last[1] - x) / last[0])
+        for i, (x, (scale, _)) in enumerate(zip(self.variables, self._factors, strict=True)):
+            if self._linearized[i]:
+                step, point = self._linearized[i]
+                found.append((point - x) / step)
                 continue
             misfit, subgradient = self._targets[i] - self._products[i], np.empty_like(x)
-            self.penalised[i].weighted_adjoint(misfit, subgradient, last)
-            found.append(subgradient + getattr(self._steps.get((i, last)), "defect", 0))
+            self.penalised[i].weighted_adjoint(misfit, subgradient, scale or 1.0)
+            found.append(subgradient + getattr(self._steps.get((i, scale)), "defect", 0))
         return found
 
     def memory(self) -> list[tuple[Array, Array]]:
@@ -265,12 +259,53 @@ class State(Iterate):
         root = self.weigh(np.ones(self.dual.size), 0.5)
         held = [(self.dual, root), *((product, root) for product in self.carried)]
         for i, (x, product) in enumerate(zip(self.variables, self._products, strict=True)):
-            is_linearized = isinstance(last := self._last_steps[i], tuple)
-            if is_linearized:
+            if last := self._linearized[i]:
                 held.append((x.reshape(-1), np.broadcast_to(last[0] ** -0.5, x.shape).ravel()))
             if not self.carried:
-                held.append((product, root * (i > 0 and not is_linearized)))
+                held.append((product, root * (i > 0 and not last)))
         return held
+
+    def load(self, blocks: Sequence[Array], multiplier: Array | None) -> None:
+        super().load(blocks, multiplier)
+        for A, x, product in zip(self.penalised, self.variables, self._products, strict=True):
+            A.apply(x, product)
+
+    def set_penalty(self, penalty: Array) -> None:
+        super().set_penalty(penalty)
+        # Each Aᵢ with H: `apply` gives Aᵢx, and `weighted_adjoint` gives AᵢᵀH·vector.
+        self.penalised = [self._penalise(i) for i in range(len(self.variables))]
+        self._steps: dict[tuple[int, float], Step] = {}
+        self._projectors: dict[int, tuple[Step, Array]] = {}
+        self._passes: dict[Any, Any] = {}
+        # For each group: its penalty, its rows, and their weights if they have any.
+        self._groups = [
+            (h, rows, None if self.row_weights is None else self.row_weights[rows])
+            for h, rows in zip(penalty.tolist(), self.problem.groups, strict=True)
+        ]
+
+    def run(self, method: Any) -> Iterator[Notes]:
+        return iter(method.iterate(self))
+
+    def distances(self) -> Distances:
+        norms, blocks, largest = self._kept(State._distance_passes, tuple(self._factors))
+        primal = dual = worst = 0.0
+        for h, of_residual, of_dual in norms:
+            primal, dual = primal + h * of_residual(), dual + h * of_dual()
+        for i, passes in enumerate(blocks):
+            size = mismatch = 0.0
+            for h, block_sums in passes:
+                sums = block_sums()
+                size, mismatch = size + h * sums[0], mismatch + h * sums[1]
+            error = self._errors[i] and self._errors[i] / (self.penalised[i].norm or 1.0)
+            largest, worst = max(largest, size), max(worst, math.sqrt(mismatch) + error)
+        return Distances(math.sqrt(primal), math.sqrt(largest), worst, math.sqrt(dual))
+
+    def _penalise(self, i: int, scale: float = 1.0) -> Penalised:
+        block, problem = self.problem.blocks[i], self.problem
+        equilibration = (self.row_weights, block.function) if self._is_equilibrated else ()
+        return Penalised(
+            block.operator, problem.groups, scale * self.penalty, problem.dtype, *equilibration
+        )
 
     def _aim(self, i: int, vector: Vector | None) -> Array:
         is_plain = vector is None
@@ -278,11 +313,12 @@ class State(Iterate):
             write()
         return self._targets[i]
 
+    # The rest only serves speed: it turns sums of vectors into passes over each group of rows.
+
     def _kept(self, make: Callable[..., Any], argument: Any) -> Any:
         """Passes that every iteration repeats. On a small problem, making them takes the time."""
         if (key := (make, argument, id(self.dual))) not in self._passes:
-            # A method whose steps vary must not fill the memory.
-            if len(self._passes) > len(self._products) + 8:
+            if len(self._passes) > len(self._products) + SPARE_PASSES:
                 self._passes.clear()
             self._passes[key] = make(self, argument)
         return self._passes[key]
@@ -298,83 +334,31 @@ class State(Iterate):
         ]
 
     def _multiplier_passes(self, step: float) -> list[Pass]:
+        move = self.residual_terms(-step)
         return [
-            vectors.accumulate_pass(self.dual[rows], self._on_group(self.residual_terms(-step), j))
+            vectors.combine_pass(self.dual[rows], self._on_group(move, j), adds=True)
             for j, rows in enumerate(self.problem.groups)
         ]
 
-    def _block_passes(self, root: Array | None) -> list[list[tuple[int, Pass]]]:
-        """For each block, its sums over each group in which it has a part."""
-        passes: list[list[tuple[int, Pass]]] = [[] for _ in self._products]
-        for i, A in enumerate(self.penalised):
-            for j, rows in enumerate(self.problem.groups):
-                if not A.is_absent[j]:
-                    own = [self._targets[i][rows], self._products[i][rows], self.dual[rows]]
-                    target, product, dual = own if root is None else [v * root[rows] for v in own]
-                    sums = vectors.block_sums_pass(target, product, dual, self._factors[i])
-                    passes[i].append((j, sums))
-        return passes
-
-    def _norm_passes(self, groups: int) -> list[tuple[Pass, ...]]:
-        both = self.residual_terms(), self.dual
-        return [
-            tuple(vectors.squared_norm_pass(self._on_group(vector, j)) for vector in both)
-            for j in range(groups)
-        ]
+    def _distance_passes(self, factors: Sequence[tuple[float, float]]) -> tuple[Any, Any, float]:
+        """Those for the residual and the dual, those for each block's own groups, and ‖b‖²_H."""
+        norms: list[Any] = []
+        blocks: list[Any] = [[] for _ in self._products]
+        for j, (h, rows, weights) in enumerate(self._groups):
+            both = self._on_group(self.residual_terms(), j), self._on_group(self.dual, j)
+            norms.append((h, *(vectors.squared_norm_pass(terms, weights) for terms in both)))
+            for i, passes in enumerate(blocks):
+                if not self.penalised[i].is_absent[j]:
+                    own = self._targets[i][rows], self._products[i][rows], self.dual[rows]
+                    passes.append((h, vectors.block_sums_pass(factors[i], own, weights)))
+        return norms, blocks, self.squared_norm(self.b)
 
     def _on_group(self, vector: Vector, j: int) -> Terms:
-        if isinstance(vector, np.ndarray):
-            vector = [(1.0, vector)]
         rows, zero, dtype = self.problem.groups[j], self._zero_on[j], self.dual.dtype
         shape, is_whole, terms = self.dual.shape, len(self._zero_on) == 1, []
-        for factor, term in vector:
+        for factor, term in [(1.0, vector)] if isinstance(vector, np.ndarray) else vector:
             if term.shape != shape:
                 raise ValueError(f"a vector needs shape {shape}, not {term.shape}")
             if factor and id(term) not in zero:
                 terms.append((factor, kernel_ready(term if is_whole else term[rows], dtype)))
         return terms
-
-    def _penalise(self, i: int, scale: float = 1.0) -> Penalised:
-        block, problem, penalty = self.problem.blocks[i], self.problem, scale * self.penalty
-        penalised = Penalised(
-            block.operator, problem.groups, penalty, problem.dtype, self.row_weights
-        )
-        if self._is_equilibrated:
-            penalised.fit_metric(block.function.is_entrywise)
-        return penalised
-
-    def load(self, blocks: Sequence[Array], multiplier: Array | None) -> None:
-        super().load(blocks, multiplier)
-        for A, x, product in zip(self.penalised, self.variables, self._products, strict=True):
-            A.apply(x, product)
-
-    def set_penalty(self, penalty: Array) -> None:
-        super().set_penalty(penalty)
-        # Each Aᵢ with H: `apply` gives Aᵢx, and `weighted_adjoint` gives AᵢᵀH·vector.
-        self.penalised = [self._penalise(i) for i in range(len(self.variables))]
-        self._steps: dict[tuple[int, float], Step] = {}
-        self._projectors: dict[int, tuple[Step, Array]] = {}
-
-    def run(self, method: Any) -> Iterator[Notes]:
-        return iter(method.iterate(self))
-
-    def distances(self) -> Distances:
-        weights, primal, dual = self.penalty.tolist(), 0.0, 0.0
-        if self.row_weights is None:
-            blocks = self._kept(State._block_passes, None)
-            for j, (of_residual, of_dual) in enumerate(
-                self._kept(State._norm_passes, len(weights))
-            ):
-                primal, dual = primal + weights[j] * of_residual(), dual + weights[j] * of_dual()
-        else:
-            blocks = self._block_passes(np.sqrt(self.row_weights))
-            primal, dual = self.squared_norm(self.residual_terms()), self.squared_norm(self.dual)
-        largest, worst = sum(map(operator.mul, weights, self._b_squares)), 0.0
-        for i, passes in enumerate(blocks):
-            size = mismatch = 0.0
-            for j, block_sums in passes:
-                sums = block_sums()
-                size, mismatch = size + weights[j] * sums[0], mismatch + weights[j] * sums[1]
-            error = self._errors[i] and self._errors[i] / (self.penalised[i].norm or 1.0)
-            largest, worst = max(largest, size), max(worst, math.sqrt(mismatch) + error)
-        return Distances(math.sqrt(primal), math.sqrt(largest), worst, math.sqrt(dual))

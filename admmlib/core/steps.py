@@ -25,6 +25,8 @@ from admmlib.support.checks import Array, kernel_ready
 # within so many steps.
 INNER_REDUCTION = 1e-3
 INNER_MOST_STEPS = 2000
+# Set by hand: the rounding errors that are allowed for in such a step, and in an eigenvalue.
+STEP_ROUNDINGS, EIGENVALUE_ROUNDINGS = 4, 100
 
 
 class Piece(NamedTuple):
@@ -36,9 +38,10 @@ class Piece(NamedTuple):
 
 
 class Penalised:
-    """A block's operator A together with the penalty H, whose rows may have `weights` too."""
+    """A block's operator A together with the penalty H.
 
-    _by_entry: bool | None = None
+    Once equilibrated, the rows may have `weights` too, and the block's `function` sets a metric.
+    """
 
     def __init__(
         self,
@@ -47,30 +50,23 @@ class Penalised:
         penalty: Array,
         dtype: Any,
         weights: Array | None = None,
+        function: Function | None = None,
     ) -> None:
-        self.weights = weights
         self.operator, self.groups, self.penalty, self.dtype = operator, groups, penalty, dtype
-        self.is_grouped = isinstance(operator, Stack) and operator.rows == groups
-        self.is_absent = [False] * len(groups)
-        if isinstance(operator, Stack) and self.is_grouped:
-            self.is_absent = [isinstance(part, Zeros) for part in operator.parts]
-
-    @cached_property
-    def pieces(self) -> list[Piece]:
-        pieces = self._unweighted_pieces()
-        if self.weights is None:
-            return pieces
-        return [Piece(penalty * self.weights[rows], part, rows) for penalty, part, rows in pieces]
-
-    def _unweighted_pieces(self) -> list[Piece]:
-        if isinstance(self.operator, Stack) and self.is_grouped:
-            pieces = map(Piece, self.penalty.tolist(), self.operator.parts, self.groups)
-            return [piece for piece in pieces if not isinstance(piece.operator, Zeros)]
-        if np.ptp(self.penalty) == 0:
-            return [Piece(float(self.penalty[0]), self.operator, slice(None))]
-        sizes = [rows.stop - rows.start for rows in self.groups]
-        return [
-            Piece(np.repeat(self.penalty.astype(self.dtype), sizes), self.operator, slice(None))
+        self.weights, self.function = weights, function
+        self.is_grouped, self.is_absent = False, [False] * len(groups)
+        if isinstance(operator, Stack) and operator.rows == groups:
+            self.is_grouped, self.is_absent = True, [isinstance(A, Zeros) for A in operator.parts]
+            pieces = list(map(Piece, penalty.tolist(), operator.parts, groups))
+        elif np.ptp(penalty) == 0:
+            pieces = [Piece(float(penalty[0]), operator, slice(None))]
+        else:
+            sizes = [rows.stop - rows.start for rows in groups]
+            pieces = [Piece(np.repeat(penalty.astype(dtype), sizes), operator, slice(None))]
+        self.pieces = [
+            Piece(h if weights is None else h * weights[rows], part, rows)
+            for (h, part, rows), is_absent in zip(pieces, self.is_absent, strict=False)
+            if not is_absent
         ]
 
     @cached_property
@@ -89,17 +85,16 @@ class Penalised:
         parts = [math.sqrt(weight) * part for weight, part in self.terms]
         return parts[0] if len(parts) == 1 else Stack(parts or [0 * self.operator])
 
-    def fit_metric(self, by_entry: bool) -> None:
-        """Measure each variable, or else all alike, by the squared length of its column."""
-        self._by_entry = by_entry
-
     @cached_property
     def metric(self) -> Any:
-        """A step with no formula takes Σ metric·x² as the squared length of x."""
-        if self._by_entry is None:
+        """A step with no formula takes Σ metric·x² as the squared length of x.
+
+        Once equilibrated, it is the squared length of each column, or else their mean.
+        """
+        if self.function is None:
             return 1.0
         whole, gram = self.whole, self.whole.gram_spectrum()
-        if not self._by_entry or (gram and gram.basis != "entries"):
+        if not self.function.is_entrywise or (gram and gram.basis != "entries"):
             return whole.mean_gain() or 1.0
         if (matrix := whole.stored_matrix()) is None:
             squares = term_sizes(whole.adjoint, np.ones(whole.shape[0])) ** 2
@@ -113,8 +108,6 @@ class Penalised:
         """‖H^½A‖, with x measured by the metric."""
         if np.ndim(self.metric):
             return (self.whole @ Diagonal(self.metric**-0.5)).norm()
-        if isinstance(self.operator, Identity) and self.weights is None:
-            return abs(self.operator.factor) * math.sqrt(self.penalty.max() / self.metric)
         return self.whole.norm() / math.sqrt(self.metric)
 
     def apply(self, x: Array, product: Array) -> None:
@@ -157,15 +150,10 @@ class Penalised:
 class Step(ABC):
     """A solver for one block's step, with the penalty fixed."""
 
-    is_exact = True
-
     def __init__(self, function: Function, penalised: Penalised) -> None:
         self.function, self.penalised = function, penalised
         self.shape, self.dtype = penalised.operator.in_shape, penalised.dtype
-
-    @cached_property
-    def scratch(self) -> Array:
-        return np.empty(self.shape, self.dtype)
+        self.scratch = np.empty(self.shape, self.dtype)
 
     @abstractmethod
     def __call__(self, target: Array, x: Array, product: Array) -> float:
@@ -181,13 +169,16 @@ class ProxStep(Step):
     def __init__(self, function: Function, penalised: Penalised, curvature: Any) -> None:
         super().__init__(function, penalised)
         self.step, A = 1 / curvature, penalised.operator
-        self.factor = A.factor if isinstance(A, Identity) else None
+        self.factors = None
+        if isinstance(A, Identity):
+            # NumPy multiplies by an array of its own type sooner than by a number.
+            self.factors = np.array(1 / A.factor, self.dtype), np.array(A.factor, self.dtype)
 
     def __call__(self, target: Array, x: Array, product: Array) -> float:
-        if self.factor:
-            np.multiply(target, 1 / self.factor, self.scratch.ravel())
+        if self.factors:
+            np.multiply(target, self.factors[0], self.scratch.ravel())
             self.function.prox_into(self.scratch, self.step, x)
-            np.multiply(x.ravel(), self.factor, product)
+            np.multiply(x.ravel(), self.factors[1], product)
             return 0.0
         if isinstance(self.step, np.ndarray):
             self.penalised.weighted_adjoint(target, self.scratch)
@@ -206,7 +197,6 @@ class LinearStep(Step):
         super().__init__(function, penalised)
         terms = function.curvature_terms(self.shape) + penalised.terms
         self.equations = NormalEquations(terms, self.shape, self.dtype, function.hessian)
-        self.is_exact = self.equations.is_exact
         self.constant = None
         if np.any(term := function.linear_term_on(self.shape)):
             self.constant = term.astype(self.dtype, copy=False)
@@ -246,11 +236,7 @@ class LinearStep(Step):
 class IteratedStep(Step):
     """No closed form: accelerated proximal gradient steps from the last answer."""
 
-    is_exact = False
-
-    def __init__(self, function: Function, penalised: Penalised) -> None:
-        super().__init__(function, penalised)
-        self.steps_taken = 0
+    steps_taken = 0
 
     @cached_property
     def modulus(self) -> float:
@@ -264,7 +250,8 @@ class IteratedStep(Step):
             if matrix is None:
                 matrix = np.array([whole.apply(e).ravel() for e in np.eye(columns)]).T
             eigenvalues = np.linalg.eigvalsh(dense(matrix.T @ matrix).astype(np.float64))
-            smallest = max(eigenvalues[0] - 100 * np.finfo(self.dtype).eps * eigenvalues[-1], 0)
+            rounding = EIGENVALUE_ROUNDINGS * np.finfo(self.dtype).eps * eigenvalues[-1]
+            smallest = max(eigenvalues[0] - rounding, 0)
         return smallest + self.function.strong_convexity
 
     def __call__(self, target: Array, x: Array, product: Array) -> float:
@@ -284,7 +271,7 @@ class IteratedStep(Step):
             return gradient
 
         lipschitz = (self.penalised.norm**2 or 1.0) * self.penalised.metric
-        rounding = 4 * np.finfo(self.dtype).eps * lipschitz
+        rounding = STEP_ROUNDINGS * np.finfo(self.dtype).eps * lipschitz
         last, last_gradient = x.copy(), gradient_at(x)
         ahead, ahead_gradient, streak, first = last, last_gradient, 0, None
         for _ in range(INNER_MOST_STEPS):

@@ -2,10 +2,12 @@
 
 import math
 from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 
-from admmlib.core.state import Iterate, State
+from admmlib.core.monitor import STALLED, ConvergenceMonitor
+from admmlib.core.state import State
 from admmlib.general.kkt import KKTSplitting
 from admmlib.general.scaling import ScaledProblem
 from admmlib.kernels import optimality
@@ -18,50 +20,65 @@ VANISHING = 1e-2
 ZERO = 1e-5
 # A margin: so many rounding errors in a condition's largest term count as no defect.
 ROUNDINGS = 16
+# Defects that have stalled are put down to rounding below this many times eps^(2/3).
+STALLED_DEFECT = 100
+# A row's right-hand side lowers its usual size, but not below this share.
+SMALLEST_ROW = 1e-6
+# Outside the KKT splitting a look costs several iterations, so it may come this share late.
+LATENESS = 0.04
 
 
-class EntrywiseResiduals:
-    """Measures a point (x, −λ) by the defect in each of its optimality conditions.
+class EntrywiseMonitor(ConvergenceMonitor):
+    """Once the norms are small, it measures a point (x, −λ) by each optimality condition's defect.
 
     The first conditions are 0 ∈ ∂θ(x) − Aᵀλ, one for each variable; the others are Ax = b.
     """
 
-    def __init__(self, scaled: ScaledProblem, state: Iterate) -> None:
-        self.scaled, self.state = scaled, state
-        dtype = np.float64 if isinstance(state, KKTSplitting) else state.problem.dtype
-        self.eps, self.peak, self.due = float(np.finfo(dtype).eps), 0.0, 0
+    def __init__(self, scaled: ScaledProblem, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.scaled, self.has_norms = scaled, isinstance(self.state, State)
+        self.eps = float(np.finfo(scaled.problem.dtype if self.has_norms else np.float64).eps)
+        self.highest_level, self.due = 0.0, 0
         self.best = self.earlier_best = math.inf
 
-    def residuals(self, tol: float) -> tuple[float, float]:
-        """The worst relative defect of any row, and of any variable."""
+    def measure(self) -> tuple[float, float]:
+        """The worst relative defect of any row and of any variable, unless the norms are worse."""
         if isinstance(state := self.state, KKTSplitting):
-            self._measure(tol, state.point, state.defect, state.scale)
-        elif state.iteration >= self.due:
-            # Here a look costs several iterations, so it may come 4% late.
-            self.due = state.iteration + state.iteration // 25
-            self._measure(tol, *self._conditions())
-        return self.worst
+            self.distances, self.norms = None, (0.0, 0.0)
+            self._measure(0.0 if self.stop else self.tol, state.point, state.defect, state.scale)
+            self.residuals = self.worst
+            return self.residuals
+        # With no peak, the constraint sees nothing of the point, as when it has no rows.
+        if super().measure()[0] < math.inf and not self.peak:
+            self.residuals = self.norms = 0.0, 0.0
+        if self.tol and not self.stop and max(self.norms) <= self.tol:
+            if state.iteration >= self.due:
+                self.due = state.iteration + int(LATENESS * state.iteration)
+                self._measure(self.tol, *self._conditions())
+            self.residuals = max(self.norms[0], self.worst[0]), max(self.norms[1], self.worst[1])
+        return self.residuals
 
-    def is_at_rounding(self) -> bool:
-        """Whether they have stopped falling since the last call, as low as rounding explains."""
-        if isinstance(self.state, State):
+    def _is_at_rounding(self) -> bool:
+        if self.has_norms:
+            if not super()._is_at_rounding() and max(self.norms) > self.tol:
+                return False
             self._measure(0, *self._conditions())
-        stalled = self.best > 0.9 * self.earlier_best
+        stalled = self.best > STALLED * self.earlier_best
         self.earlier_best, self.best = min(self.best, self.earlier_best), math.inf
-        return stalled and max(self.worst) <= 100 * self.eps ** (2 / 3)
+        return stalled and max(self.worst) <= STALLED_DEFECT * self.eps ** (2 / 3)
 
     @cached_property
     def usual(self) -> Array:
         """The size to expect of each condition's terms."""
         (columns, rows, cost), b = self.scaled.scales, self.scaled.b
         # A row with a right-hand side has a scale of its own, however small.
-        rows = np.where(b, np.clip(np.abs(b) / VANISHING, 1e-6 * rows, rows), rows)
+        rows = np.where(b, np.clip(np.abs(b) / VANISHING, SMALLEST_ROW * rows, rows), rows)
         return np.concatenate([cost / columns, rows])
 
     def _measure(self, tol: float, point: Array, defect: Array, scale: Array) -> None:
         usual, n, end = self.usual, self.scaled.columns, len(point)
         levels = optimality.level(scale, usual, n, end), optimality.level(scale, usual, 0, n)
-        self.peak = peak = max(self.peak, *levels)
+        self.highest_level = peak = max(self.highest_level, *levels)
         of_rows = max(VANISHING * levels[0], ZERO * peak)
         of_columns = max(VANISHING * levels[1], ZERO * peak)
         arrays, rounding = (defect, scale, usual, point), ROUNDINGS * self.eps

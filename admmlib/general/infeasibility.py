@@ -16,6 +16,7 @@ from admmlib.core.state import Distances, Iterate
 from admmlib.general.scaling import SHORTEST_STEP, ScaledProblem
 from admmlib.operators.norms import Map, least_squares, term_sizes
 from admmlib.prox import Function, Separable, Zero
+from admmlib.prox.quadratics import QuadraticForm
 from admmlib.support.checks import Array
 
 EXACT = 1e-11
@@ -221,16 +222,11 @@ class _Domain(Function):
 
 def constraints_alone(scaled: ScaledProblem) -> Problem:
     """The problem with no objective, which has a solution if the constraints do."""
-    domains: dict[int, Function] = {p.entries.start: _Domain(p.function) for p in scaled.others}
-    parts = sorted(scaled.others + scaled.quadratics, key=lambda part: part.entries.start)
-    blocks = []
-    for A, entries in zip(scaled.operators, scaled.slices, strict=True):
-        own = [part for part in parts if entries.start <= part.entries.start < entries.stop]
-        functions = [domains.get(part.entries.start, Zero()) for part in own]
-        if not own:
-            continue
-        whole = Separable(functions, [part.shape for part in own])
-        blocks.append(
-            Block(whole if len(own) > 1 or own[0].shape != A.in_shape else functions[0], A)
-        )
+    blocks = [Block(_domain(block.function), block.operator) for block in scaled.problem.blocks]
     return Problem(blocks, scaled.b.reshape(scaled.problem.b.shape))
+
+
+def _domain(function: Function) -> Function:
+    if isinstance(function, Separable):
+        return Separable(list(map(_domain, function.functions)), function.shapes)
+    return Zero() if isinstance(function, QuadraticForm) else _Domain(function)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
+from admmlib.core.problem import Problem
 from admmlib.general.stacked import Part, StackedProblem
 from admmlib.operators.norms import term_sizes
 from admmlib.support.checks import Array
@@ -23,6 +24,9 @@ SHORTEST_STEP = 1e-40
 LOOSE_BOUND, OUTLIER, NOISE = 0.2, 2.0, 1e-12
 # Up to this many unknowns, a dense solve is quicker than conjugate gradients.
 DENSE_FIT = 150
+# Derived: slopes are found by bisection over sixty decades, so eleven halvings leave 3%. Without
+# the aids even that would let the units show, since balancing has a threshold.
+ROUGH_HALVINGS, FINE_HALVINGS = 11, 22
 
 
 class Scales(NamedTuple):
@@ -36,8 +40,7 @@ class Scales(NamedTuple):
 class ScaledProblem(StackedProblem):
     """A stacked problem with its sizes, which are found at their first use."""
 
-    # Derived: slopes are found by bisection over sixty decades, so this many leave 3%.
-    halvings = 11
+    halvings = ROUGH_HALVINGS
 
     @cached_property
     def scales(self) -> Scales:
@@ -51,6 +54,13 @@ class ScaledProblem(StackedProblem):
         for rows, mean in zip(self.problem.groups, means, strict=True):
             logarithms[rows] -= mean
         return np.exp(means), np.exp(logarithms)
+
+
+def typical_penalty(problem: Problem) -> Array:
+    """The same penalties for a run with no aids."""
+    scaled = ScaledProblem(problem)
+    scaled.halvings = FINE_HALVINGS
+    return scaled.penalties[0]
 
 
 class _LogLeastSquares:

@@ -11,7 +11,7 @@ import scipy.sparse
 from admmlib.core.problem import Problem
 from admmlib.operators import Operator
 from admmlib.operators.stack import consecutive_slices
-from admmlib.prox import Function, Separable
+from admmlib.prox import Function, LeastSquares, Separable
 from admmlib.prox.quadratics import QuadraticForm
 from admmlib.support.checks import Array, Shape
 
@@ -104,7 +104,11 @@ class StackedProblem:
         """c, where the quadratics add up to ½xᵀQx − cᵀx."""
         out = np.zeros(self.columns)
         for function, shape, entries in self.quadratics:
-            out[entries] = function.linear_term_on(shape).ravel()
+            if isinstance(function, LeastSquares):
+                # Rounded to float32, a large weight·Aᵀb would pull on the null space of A.
+                out[entries] = function.weight * function.A.adjoint(self.join([function.b])).ravel()
+            else:
+                out[entries] = function.linear_term_on(shape).ravel()
         return out
 
     @property

@@ -21,31 +21,26 @@ Pass = Callable[[], Any]
 
 
 @kernel
-def _combine(start: int, stop: int, out: Array, factors: Array, vectors: Vectors) -> None:
+def _combine(
+    start: int, stop: int, out: Array, adds: bool, factors: Array, vectors: Vectors
+) -> None:
     for i in range(np.uint64(start), np.uint64(stop)):
         total = factors[0] * vectors[0][i]
+        if adds:
+            total += out[i]
         for j in range(1, len(vectors)):
-            total += factors[j] * vectors[j][i]
-        out[i] = total
-
-
-@kernel
-def _accumulate(start: int, stop: int, out: Array, factors: Array, vectors: Vectors) -> None:
-    for i in range(np.uint64(start), np.uint64(stop)):
-        total = out[i]
-        for j in range(len(vectors)):
             total += factors[j] * vectors[j][i]
         out[i] = total
 
 
 @summing_kernel
-def _squared_norm(start: int, stop: int, factors: Array, vectors: Vectors) -> float:
+def _squared_norm(start: int, stop: int, weights: Any, factors: Array, vectors: Vectors) -> float:
     squares = 0.0
     for i in range(np.uint64(start), np.uint64(stop)):
         total = factors[0] * vectors[0][i]
         for j in range(1, len(vectors)):
             total += factors[j] * vectors[j][i]
-        squares += np.float64(total) * np.float64(total)
+        squares += np.float64(total) * np.float64(total) * (1.0 if weights is None else weights[i])
     return squares
 
 
@@ -59,13 +54,14 @@ def _inner(start: int, stop: int, left: Array, right: Array) -> float:
 
 @summing_kernel
 def _block_sums(
-    start: int, stop: int, target: Array, product: Array, dual: Array, factors: Array
+    start: int, stop: int, weights: Any, factors: Array, target: Array, product: Array, dual: Array
 ) -> tuple[float, float]:
     size = mismatch = 0.0
     for i in range(np.uint64(start), np.uint64(stop)):
+        weight = 1.0 if weights is None else weights[i]
         difference = np.float64(factors[0] * target[i] + factors[1] * product[i] - dual[i])
-        size += np.float64(product[i]) * np.float64(product[i])
-        mismatch += difference * difference
+        size += np.float64(product[i]) * np.float64(product[i]) * weight
+        mismatch += difference * difference * weight
     return size, mismatch
 
 
@@ -86,27 +82,22 @@ def _unzip(terms: Terms) -> tuple[Array, Vectors]:
     return np.array(factors, vectors[0].dtype), vectors
 
 
-def combine_pass(out: Array, terms: Terms) -> Pass:
+def combine_pass(out: Array, terms: Terms, adds: bool = False) -> Pass:
     if not terms:
-        return partial(out.fill, 0)
-    return _ready(_combine, out.size, len(terms) + 1, out, *_unzip(terms))
+        return (lambda: None) if adds else partial(out.fill, 0)
+    return _ready(_combine, out.size, len(terms) + 1, out, adds, *_unzip(terms))
 
 
-def accumulate_pass(out: Array, terms: Terms) -> Pass:
-    if not terms:
-        return lambda: None
-    return _ready(_accumulate, out.size, len(terms) + 1, out, *_unzip(terms))
-
-
-def squared_norm_pass(terms: Terms) -> Pass:
+def squared_norm_pass(terms: Terms, weights: Array | None = None) -> Pass:
     if not terms:
         return lambda: 0.0
-    return _ready(_squared_norm, terms[0][1].size, len(terms), *_unzip(terms))
+    return _ready(_squared_norm, terms[0][1].size, len(terms), weights, *_unzip(terms))
 
 
-def block_sums_pass(target: Array, product: Array, dual: Array, factors: Array) -> Pass:
-    """It gives ‖product‖² and ‖factors[0]·target + factors[1]·product − dual‖²."""
-    return _ready(_block_sums, dual.size, 3, target, product, dual, factors)
+def block_sums_pass(factors: Sequence[float], vectors: Vectors, weights: Array | None) -> Pass:
+    """For vectors (t, p, d), it gives ‖p‖² and ‖factors[0]·t + factors[1]·p − d‖²."""
+    first = vectors[0]
+    return _ready(_block_sums, first.size, 3, weights, np.array(factors, first.dtype), *vectors)
 
 
 def combine(out: Array, terms: Terms) -> None:
@@ -116,7 +107,7 @@ def combine(out: Array, terms: Terms) -> None:
 
 def accumulate(out: Array, terms: Terms) -> None:
     """out += Σ factor·vector."""
-    accumulate_pass(out, terms)()
+    combine_pass(out, terms, adds=True)()
 
 
 def squared_norm(terms: Terms) -> float:

@@ -12,9 +12,9 @@ from .costs import Power as Power
 from .costs import TwoSlopes as TwoSlopes
 from .losses import Hinge as Hinge
 from .losses import Logistic as Logistic
-from .max_length import MaxLength as MaxLength
 from .norms import L1 as L1
 from .norms import GroupL1 as GroupL1
+from .norms import MaxLength as MaxLength
 from .nuclear import Nuclear as Nuclear
 from .quadratics import LeastSquares as LeastSquares
 from .quadratics import Linear as Linear

@@ -10,6 +10,9 @@ import numpy as np
 from admmlib.released import AcceptsReleasedHooks
 from admmlib.support.checks import Array, Shape, data_array, is_reshaping, kernel_ready, positive
 
+# Set by hand: a point this many rounding errors from its projection counts as inside the set.
+PROJECTION_ROUNDINGS = 64
+
 
 class Function(AcceptsReleasedHooks, ABC):
     """A closed convex function. Call it for its value."""
@@ -23,6 +26,8 @@ class Function(AcceptsReleasedHooks, ABC):
     reads_axes = False
     # The function less (modulus/2)‖x‖² is still convex.
     strong_convexity = 0.0
+    # The attributes that must broadcast to x.
+    _parameters: tuple[str, ...] = ()
 
     @abstractmethod
     def value_at(self, x: Array) -> float:
@@ -34,7 +39,7 @@ class Function(AcceptsReleasedHooks, ABC):
 
     def broadcast_parameters(self) -> dict[str, Any]:
         """By name, the parameters that must broadcast to x."""
-        return {}
+        return {name: getattr(self, name) for name in self._parameters}
 
     def check_shape(self, shape: Shape) -> None:
         """Raise ValueError unless this function can take an x of `shape`."""
@@ -126,7 +131,7 @@ class Foreign(Function):
         """Whether this is a constraint, and only rounding keeps x outside it."""
         if not np.isfinite(x).all():
             return False
-        rounding = 64 * np.finfo(x.dtype).eps * np.linalg.norm(x)
+        rounding = PROJECTION_ROUNDINGS * np.finfo(x.dtype).eps * np.linalg.norm(x)
         if not np.linalg.norm(self.prox(x, 1.0) - x) <= rounding:
             return False
         # A projection is the same for every step.

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import scipy
 
+from admmlib.kernels.roots import LAST_STEP
 from admmlib.prox.costs import Cost
 from admmlib.support.checks import Array
 
-# Only a guard: the loop ends once the steps are short.
+# Set by hand, and only a guard: the loop ends once the steps are short.
 MOST_NEWTON_STEPS = 200
 
 
@@ -50,6 +51,6 @@ class Logistic(Loss):
             tail = scipy.special.expit(-s)
             move = (start - s + push * tail) / (1 + push * tail * (1 - tail))
             s += move
-            if not np.any(move > 1e-9 * s):
+            if not np.any(move > LAST_STEP * s):
                 break
         return np.asarray(self.labels * sign * s)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from admmlib.prox.base import Function
-from admmlib.support.checks import Array, nonnegative
+from admmlib.prox.norms import AxisNorm
+from admmlib.support.checks import Array
 
 
 def _wide(matrix: Array) -> Array:
@@ -21,17 +21,12 @@ def _gram(wide: Array) -> Array:
     return np.asarray(double @ double.T)
 
 
-class Nuclear(Function):
+class Nuclear(AxisNorm):
     """weight·Σ of the singular values of a matrix. Its prox thresholds them.
 
     Only the small side is factored. A threshold below about 1e-8 of the largest singular
     value is lost in rounding, and the prox may then be off by as much as the threshold.
     """
-
-    reads_axes = True
-
-    def __init__(self, weight: float = 1.0) -> None:
-        self.weight = nonnegative(weight, "weight")
 
     def value_at(self, x: Array) -> float:
         wide = _wide(x)

@@ -1,7 +1,6 @@
 """Quadratic functions. A block that has one is minimised by a linear solve."""
 
 import math
-from abc import abstractmethod
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,10 @@ from admmlib.support.checks import Array, Shape, data_array, float_type, nonnega
 # Derived: a few hundred entries a row, rounded to six digits, can leave an eigenvalue this far
 # below zero.
 CURVATURE_SLACK = 1e-4
+# Set by hand: P may be unsymmetric by this share, or by so many rounding errors if that is more.
+ASYMMETRY, ROUNDINGS = 1e-9, 100
+# Set by hand: a diagonal entry that is not positive is scaled as this share of the largest entry.
+LEAST_DIAGONAL = 1e-12
 
 
 class QuadraticForm(Function):
@@ -25,13 +28,13 @@ class QuadraticForm(Function):
     hessian: Any = None
     _cached: tuple[Any, NormalEquations, Array] | None = None
 
-    @abstractmethod
     def curvature_terms(self, shape: Shape) -> list[tuple[float, Operator]]:
         """The pairs (w, A) that make up Q."""
+        return []
 
-    @abstractmethod
     def linear_term(self) -> Any:
         """c, an array or a number."""
+        return 0.0
 
     def linear_term_on(self, shape: Shape) -> Array:
         """c, with an entry for each of an x of `shape`."""
@@ -70,17 +73,12 @@ class Zero(QuadraticForm):
     def prox_into(self, x: Array, step: Any, out: Array) -> None:
         out[...] = x
 
-    def curvature_terms(self, shape: Shape) -> list[tuple[float, Operator]]:
-        return []
-
-    def linear_term(self) -> float:
-        return 0.0
-
 
 class SquaredDistance(QuadraticForm):
     """½ Σ weight·(x − data)². The weight is a number, or an array such as a mask."""
 
     is_entrywise = True
+    _parameters = "data", "weight"
 
     def __init__(self, data: Any = 0.0, weight: Any = 1.0) -> None:
         self.data = number_or_array(data, "data", signed=True)
@@ -88,9 +86,6 @@ class SquaredDistance(QuadraticForm):
         self.strong_convexity = least_of(self.weight)
         if np.ndim(self.data):
             self.dtype, self.shape = self.data.dtype, self.data.shape
-
-    def broadcast_parameters(self) -> dict[str, Any]:
-        return {"data": self.data, "weight": self.weight}
 
     def value_at(self, x: Array) -> float:
         return 0.5 * float(np.sum(self.weight * (x - self.data) ** 2, dtype=np.float64))
@@ -138,21 +133,16 @@ class Linear(QuadraticForm):
     """Σ cost·x. The cost is a number, or an array that broadcasts to x."""
 
     is_entrywise = True
+    _parameters = ("cost",)
 
     def __init__(self, cost: Any) -> None:
         self.cost = number_or_array(cost, "cost", signed=True)
-
-    def broadcast_parameters(self) -> dict[str, Any]:
-        return {"cost": self.cost}
 
     def value_at(self, x: Array) -> float:
         return float(np.sum(self.cost * x, dtype=np.float64))
 
     def prox_into(self, x: Array, step: Any, out: Array) -> None:
         np.subtract(x, step * self.cost, out=out)
-
-    def curvature_terms(self, shape: Shape) -> list[tuple[float, Operator]]:
-        return []
 
     def linear_term(self) -> Any:
         return -self.cost
@@ -174,19 +164,16 @@ class Quadratic(QuadraticForm):
     def value_at(self, x: Array) -> float:
         return float(x.ravel() @ (self.hessian @ x.ravel() / 2 + self.q))
 
-    def curvature_terms(self, shape: Shape) -> list[tuple[float, Operator]]:
-        return []
-
     def linear_term(self) -> Array:
         return -self.q
 
 
 def _checked_hessian(P: Any) -> Any:
     """P in float64. It is judged with a unit diagonal, so that no large entry hides a fault."""
-    rounding = max(1e-9, 100 * float(np.finfo(P.dtype).eps))
+    rounding = max(ASYMMETRY, ROUNDINGS * float(np.finfo(P.dtype).eps))
     P = P.astype(np.float64)
     diagonal = P.diagonal()
-    lengths = np.sqrt(np.where(diagonal > 0, diagonal, 1e-12 * abs(P).max() or 1.0))
+    lengths = np.sqrt(np.where(diagonal > 0, diagonal, LEAST_DIAGONAL * abs(P).max() or 1.0))
     unit = P * (1 / lengths) * (1 / lengths[:, None])
     if abs(unit - unit.T).max() > rounding:
         raise ValueError("P is not symmetric; if it holds one triangle, add the other")

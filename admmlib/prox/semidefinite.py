@@ -9,6 +9,9 @@ import numpy as np
 from admmlib.prox.base import Function
 from admmlib.support.checks import Array, Shape, real_array
 
+# Set by hand: the rounding errors, for each row, by which an eigenvalue may have moved.
+ROUNDINGS = 16
+
 
 def _with_eigenvalues(matrix: Array, change: Callable[[Array], Array]) -> Array:
     if not np.isfinite(matrix).all():
@@ -20,7 +23,7 @@ def _with_eigenvalues(matrix: Array, change: Callable[[Array], Array]) -> Array:
 
 def _eigenvalues(x: Array) -> tuple[Array, float]:
     """Those of x, or −∞ if it is not symmetric; and how far rounding may have moved them."""
-    rounding = 16 * len(x) * float(np.finfo(x.dtype).eps * np.abs(x).max())
+    rounding = ROUNDINGS * len(x) * float(np.finfo(x.dtype).eps * np.abs(x).max())
     if not np.abs(x - x.T).max() <= rounding:
         return np.array([-math.inf]), 0.0
     return np.linalg.eigvalsh(x.astype(np.float64)), rounding

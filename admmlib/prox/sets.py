@@ -13,21 +13,14 @@ class Box(Function):
     """lower ≤ x ≤ upper. Each bound is a number or an array. None or infinity means no bound."""
 
     is_entrywise = True
+    _parameters = "lower", "upper"
 
     def __init__(self, lower: Any = -math.inf, upper: Any = math.inf) -> None:
-        self.lower = data_array(_or_infinite(lower, -math.inf), "lower", finite=False)
-        self.upper = data_array(_or_infinite(upper, math.inf), "upper", finite=False)
-        for name, bound in (("lower", self.lower), ("upper", self.upper)):
-            if np.isnan(bound).any():
-                raise ValueError(f"{name} contains NaN")
-        self.lower, self.upper = ordered_bounds(
-            self.lower, self.upper, np.greater, "lower exceeds upper, so the box is empty"
-        )
+        bounds = _bound(lower, "lower", -math.inf), _bound(upper, "upper", math.inf)
+        message = "lower exceeds upper, so the box is empty"
+        self.lower, self.upper = ordered_bounds(*bounds, np.greater, message)
         if np.any(self.lower == math.inf) or np.any(self.upper == -math.inf):
             raise ValueError("lower is +inf or upper is -inf, so the box is empty")
-
-    def broadcast_parameters(self) -> dict[str, Any]:
-        return {"lower": self.lower, "upper": self.upper}
 
     def value_at(self, x: Array) -> float:
         # The bounds as x's precision holds them, since the prox can do no better.
@@ -38,7 +31,13 @@ class Box(Function):
         np.clip(x, self.lower, self.upper, out=out)
 
 
-def _or_infinite(bound: Any, infinity: float) -> Any:
-    if isinstance(bound, list | tuple):
-        return [_or_infinite(entry, infinity) for entry in bound]
-    return infinity if bound is None else bound
+def _bound(value: Any, name: str, infinity: float) -> Array:
+    def filled(item: Any) -> Any:
+        if isinstance(item, list | tuple):
+            return list(map(filled, item))
+        return infinity if item is None else item
+
+    bound = data_array(filled(value), name, finite=False)
+    if np.isnan(bound).any():
+        raise ValueError(f"{name} contains NaN")
+    return bound

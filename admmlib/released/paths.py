@@ -18,6 +18,7 @@ MOVED = {
     "penalty": "solver.penalty",
     "problem": "core.problem",
     "progress": "support.progress",
+    "prox.max_length": "prox.norms",
     "result": "core.result",
     "state": "core.state",
     "solver.acceleration": "general.acceleration",

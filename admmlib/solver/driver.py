@@ -4,7 +4,7 @@ import numpy as np
 
 from admmlib.core import loop
 from admmlib.core.loop import Callback
-from admmlib.core.monitor import ConvergenceMonitor, Stop
+from admmlib.core.monitor import Stop
 from admmlib.core.problem import Problem
 from admmlib.core.result import Result, warn_caller
 from admmlib.methods import Method
@@ -69,18 +69,20 @@ def solve(
     for name, hook in (("stop", stop), ("callback", callback)):
         if hook is not None and not callable(hook):
             raise TypeError(f"{name} must be a function of the state, not {hook!r}")
+    for name, switch in (("equilibrate", equilibrate), ("accelerate", accelerate)):
+        if switch not in (None, True, False):
+            raise TypeError(f"{name} must be True, False or None, not {switch!r}")
 
     began = now()
     chosen = method or choose_method(problem)
     check_method(chosen, problem)
     layer = GeneralLayer(problem, chosen, stop, equilibrate, accelerate)
     if layer.aids:
-        state, chosen = layer.set_out(chosen, method is None, start)
+        state = layer.first_state(method is None, start)
     else:
         state = first_state(problem, chosen, start)
-    monitor = ConvergenceMonitor(state, tol, max_iter, stop, chosen.penalty is not None)
-    layer.add_checks(monitor, state, chosen, solve)
-    aids, balancer = layer.aids, balancer_for(state, chosen)
+    chosen, aids, monitor = layer.method, layer.aids, layer.monitor(state, tol, max_iter, solve)
+    balancer = balancer_for(problem, chosen)
     status, history = loop.run(state, chosen, monitor, balancer, callback, progress, now() - began)
 
     if status != "converged" and (monitor.must_converge or status != "max_iter"):

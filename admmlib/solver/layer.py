@@ -4,54 +4,115 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
+
+from admmlib import methods
 from admmlib.core.monitor import ConvergenceMonitor, Stop
 from admmlib.core.problem import Problem
 from admmlib.core.state import Iterate, State
-from admmlib.general.aids import aided_state, choose_aids
-from admmlib.general.entrywise import EntrywiseResiduals
+from admmlib.core.steps import has_direct_step
+from admmlib.general.acceleration import AcceleratedState
+from admmlib.general.entrywise import EntrywiseMonitor
 from admmlib.general.infeasibility import InfeasibilitySearch
-from admmlib.general.kkt import KKTSplitting
+from admmlib.general.kkt import KKTSplitting, kkt_system
 from admmlib.general.scaling import ScaledProblem
-from admmlib.methods import Method, Relaxed
+from admmlib.operators.matrices import Matrix, MatrixFree
+from admmlib.prox.quadratics import QuadraticForm
 from admmlib.solver.start import Start, first_penalty, started
+
+# The proven methods whose whole memory is in the state, where acceleration can move it.
+ACCELERATED = (
+    methods.Symmetric,
+    methods.Linearized,
+    methods.ProximalGradient,
+    methods.Substitution,
+    methods.GaussianBack,
+)
+# Derived: acceleration keeps some twenty copies of the state, which then take about 50 MB.
+MOST_ACCELERATED_ROWS = 100_000
+# Set by hand: the search for a feasible point gets at least this many iterations.
+FEASIBILITY_ITERATIONS = 1000
 
 
 class GeneralLayer:
-    """What one solve adds for a problem of one's own. With a penalty given, `aids` is empty."""
+    """What one solve adds for a problem of one's own.
+
+    `aids` names those that were asked for, and those that suit where it was left open. With a
+    penalty given there are none, and the layer only looks at the iterates.
+    """
 
     def __init__(
-        self,
-        problem: Problem,
-        method: Method,
-        stop: Stop | None,
-        equilibrate: bool | None,
-        accelerate: bool | None,
+        self, problem: Problem, method: Any, stop: Stop | None, equilibrate: Any, accelerate: Any
     ) -> None:
-        for name, switch in (("equilibrate", equilibrate), ("accelerate", accelerate)):
-            if switch not in (None, True, False):
-                raise TypeError(f"{name} must be True, False or None, not {switch!r}")
+        if equilibrate and method.penalty is not None:
+            raise ValueError("equilibrate=True chooses the penalties, so the method must have none")
+        if accelerate and isinstance(method, methods.Sequential):
+            raise ValueError(
+                "Sequential keeps a point outside the state, so it cannot be accelerated"
+            )
         # This works out nothing until it is asked.
         self.scaled = ScaledProblem(problem)
-        self.aids = choose_aids(self.scaled, method, stop, equilibrate, accelerate)
-        self.stop, self.equilibrate = stop, equilibrate
+        self.method, self.stop, self.must_equilibrate = method, stop, bool(equilibrate)
+        # Step sizes that a user gives, or works out in a method, are in the user's own units.
+        is_ours = type(method).__module__.startswith("admmlib.")
+        is_free = is_ours and method.penalty is None and getattr(method, "steps", None) is None
+        # A picture's iterations are so cheap that the aids cost more than they gain.
+        is_free = is_free and not problem.is_model and not self.scaled.is_picture
+        self.aids: dict[str, Any] = {}
+        if is_free if equilibrate is None else equilibrate:
+            self.aids["equilibrate"] = True
+        if is_free and self._suits_acceleration() if accelerate is None else accelerate:
+            self.aids["accelerate"] = True
 
-    def set_out(self, method: Method, is_default: bool, start: Start) -> tuple[Iterate, Method]:
-        """A state that carries out the aids, and the method to run on it."""
-        # A stop rule may read what only the chosen method records.
-        may_split = is_default and bool(self.stop is None or self.equilibrate)
-        penalty = first_penalty(self.scaled, method, start, "equilibrate" in self.aids)
-        state = started(aided_state(self.scaled, self.aids, penalty, may_split), start)
-        if isinstance(state, KKTSplitting):
-            method, self.aids = Relaxed(1.6), {"form": "joint"} | self.aids
-        return state, method
+    def first_state(self, is_default: bool, start: Start) -> Iterate:
+        """A state that carries out the aids. If the method `is_default`, another may replace it."""
+        scaled, problem, accelerate = self.scaled, self.scaled.problem, "accelerate" in self.aids
+        kind, weights, typical = AcceleratedState if accelerate else State, None, None
+        if "equilibrate" in self.aids:
+            # A stop rule may read what only the chosen method records.
+            may_split = is_default and (self.stop is None or self.must_equilibrate)
+            if may_split and (system := kkt_system(scaled)):
+                self.method, self.aids = methods.Relaxed(), {"form": "joint"} | self.aids
+                return started(KKTSplitting(scaled, system, accelerate), start)
+            typical, weights = scaled.penalties
+            if scaled.is_picture or any(map(self._needs_equal_rows, range(len(problem.blocks)))):
+                weights = np.ones(scaled.rows)
+        penalty = first_penalty(problem, self.method, start, typical)
+        return started(kind(problem, penalty, weights), start)
 
-    def add_checks(
-        self, monitor: ConvergenceMonitor, state: Iterate, method: Method, solve: Callable[..., Any]
-    ) -> None:
-        """Give the monitor the two checks that only look at the iterates."""
-        is_model = state.problem.is_model
-        if self.equilibrate or (not is_model and isinstance(state, State | KKTSplitting)):
-            monitor.entries = EntrywiseResiduals(self.scaled, state)
-        solve_again = partial(solve, max_iter=max(monitor.max_iter, 1000), progress=False)
-        is_steady = is_model or (method.penalty is not None and not self.aids)
+    def monitor(
+        self, state: Iterate, tol: float, max_iter: int, solve: Callable[..., Any]
+    ) -> ConvergenceMonitor:
+        """A model is judged by its norms, and any other problem by its entries too."""
+        is_model, is_given = state.problem.is_model, self.method.penalty is not None
+        arguments = state, tol, max_iter, self.stop, is_given
+        by_entry = self.must_equilibrate or (
+            not is_model and isinstance(state, State | KKTSplitting)
+        )
+        monitor = (
+            EntrywiseMonitor(self.scaled, *arguments)
+            if by_entry
+            else ConvergenceMonitor(*arguments)
+        )
+        solve_again = partial(solve, max_iter=max(max_iter, FEASIBILITY_ITERATIONS), progress=False)
+        is_steady = is_model or (is_given and not self.aids)
         monitor.search = InfeasibilitySearch(self.scaled, state, is_steady, solve_again)
+        return monitor
+
+    def _suits_acceleration(self) -> bool:
+        is_proven = isinstance(self.method, ACCELERATED) and not self.method.unproven
+        # The papers' stop rules compare an iterate with the one before, so they need the plain run.
+        is_papers_rule = getattr(self.stop, "__module__", None) == "admmlib.stops"
+        return is_proven and not is_papers_rule and self.scaled.rows <= MOST_ACCELERATED_ROWS
+
+    def _needs_equal_rows(self, i: int) -> bool:
+        """Whether a penalty for each row would cost block i its fast step."""
+        scaled, block = self.scaled, self.scaled.problem.blocks[i]
+        gram = block.operator.gram_spectrum()
+        if gram and gram.basis in ("fourier", "cosine"):
+            return True
+        if scaled.matrices[i] is None and not gram:
+            return not isinstance(block.operator, Matrix | MatrixFree)
+        if isinstance(block.function, QuadraticForm):
+            return scaled.hessian is None
+        return not block.function.is_entrywise and has_direct_step(block, scaled.problem)

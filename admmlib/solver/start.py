@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from admmlib.core.penalty import Balancer, for_each_group, from_curvature
+from admmlib.core.penalty import Balancer, from_curvature
 from admmlib.core.problem import Problem
 from admmlib.core.result import Result
 from admmlib.core.state import Iterate, State
-from admmlib.general.kkt import KKTSplitting
-from admmlib.general.scaling import ScaledProblem
+from admmlib.general.scaling import typical_penalty
 from admmlib.methods import Method, Sequential
 from admmlib.support.checks import Array, with_shape
 
@@ -23,28 +22,29 @@ SEQUENTIAL_BALANCE = 0.4
 
 def first_state(problem: Problem, method: Method, start: Start) -> Iterate:
     """The state from which `method` sets out with no aids: a model's fused one, or a State."""
-    scaled = ScaledProblem(problem)
-    # Balancing has a threshold, so even 3% in the first penalty would let the units show.
-    scaled.halvings = 22
-    penalty = first_penalty(scaled, method, start, False)
+    penalty = first_penalty(problem, method, start)
     return started(problem.fast_path(method, penalty) or State(problem, penalty), start)
 
 
-def first_penalty(scaled: ScaledProblem, method: Method, start: Start, equilibrate: bool) -> Array:
-    """The method's own, an earlier result's, a model's, or else one that is read from the data."""
-    problem, penalty = scaled.problem, method.penalty
+def first_penalty(problem: Problem, method: Method, start: Start, guess: Any = None) -> Array:
+    """The method's own, an earlier result's, `guess`, a model's, or one read from the data."""
+    penalty, groups = method.penalty, len(problem.groups)
     if penalty is None and isinstance(start, Result) and problem.adapts_penalty:
-        penalty = start.penalty if len(start.penalty) == len(problem.groups) else None
-    if penalty is None and not equilibrate:
-        penalty = problem.suggest_penalty()
-        penalty = from_curvature(problem) if penalty is None else penalty
-    return for_each_group(scaled.penalties[0] if penalty is None else penalty, problem)
+        penalty = start.penalty if len(start.penalty) == groups else None
+    if penalty is None:
+        penalty = problem.suggest_penalty() if guess is None else guess
+    if penalty is None:
+        penalty = from_curvature(problem) or typical_penalty(problem)
+    if np.size(penalty) not in (1, groups):
+        raise ValueError(
+            f"penalty has {len(penalty)} entries, but the problem has {groups} group(s) of rows"
+        )
+    return np.full(groups, penalty, dtype=np.float64)
 
 
-def balancer_for(state: Iterate, method: Method) -> Balancer | None:
-    """What adapts the penalty during the run, unless the method or the state fixes it."""
-    problem = state.problem
-    if method.penalty is not None or not problem.adapts_penalty or isinstance(state, KKTSplitting):
+def balancer_for(problem: Problem, method: Method) -> Balancer | None:
+    """What adapts the penalty during the run, unless the method or the problem fixes it."""
+    if method.penalty is not None or not problem.adapts_penalty:
         return None
     is_sequential = isinstance(method, Sequential) and not problem.is_model
     return Balancer(problem.dtype, SEQUENTIAL_BALANCE if is_sequential else 1.0)

@@ -142,10 +142,11 @@ def test_a_step_minimises(name):
         assert penalised.norm == pytest.approx(np.linalg.norm(np.sqrt(H)[:, None] * M, 2), rel=1e-6)
         step = make_step(function, penalised)
         x, product = np.zeros(A.in_shape, dtype), np.zeros(len(M), dtype)
-        for _ in range(1 if step.is_exact else 4):
+        is_exact = step.equations.is_exact if kind is LinearStep else kind is ProxStep
+        for _ in range(1 if is_exact else 4):
             error = step(target.astype(dtype), x, product)
         assert type(step) is kind
-        assert error == 0 if step.is_exact else error < 1e-3
+        assert error == 0 if is_exact else error < 1e-3
         np.testing.assert_allclose(x.ravel(), expected, atol=1e-4)
         assert_close(product, M @ x.ravel(), dtype)
     v.value = x.ravel()

@@ -11,11 +11,12 @@ from scipy.sparse.linalg import aslinearoperator
 
 from admmlib import Block, Problem, methods, prox, solve, stops
 from admmlib.core.state import Distances, State
-from admmlib.general import acceleration, aids, infeasibility, kkt, stacked
+from admmlib.general import acceleration, infeasibility, kkt, stacked
 from admmlib.general.acceleration import Anderson
-from admmlib.general.entrywise import EntrywiseResiduals
+from admmlib.general.entrywise import EntrywiseMonitor
 from admmlib.general.scaling import ScaledProblem
 from admmlib.operators import Convolution, Gradient
+from admmlib.solver.layer import GeneralLayer
 from tests.judges import normal, problem_t
 
 
@@ -200,7 +201,7 @@ def test_each_row_s_residual_is_measured_against_its_own_terms():
     state = State(problem, np.ones(1))
     state.minimise(0)
     # The larger row is off by more, but by less of its size.
-    primal, _ = EntrywiseResiduals(ScaledProblem(problem), state).residuals(0)
+    primal, _ = EntrywiseMonitor(ScaledProblem(problem), state, 1e9, 9, None, True).measure()
     assert primal == pytest.approx(0.25 / 1.25)
 
 
@@ -224,7 +225,7 @@ BOTH, ONE = ["equilibrate", "accelerate"], ["equilibrate"]
     ],
 )
 def test_the_aids_that_suit_a_method(method, stop, expected):
-    assert list(aids.choose_aids(ScaledProblem(problem_t()), method, stop, None, None)) == expected
+    assert list(GeneralLayer(problem_t(), method, stop, None, None).aids) == expected
 
 
 def test_acceleration_alone_keeps_the_given_penalty():
@@ -247,8 +248,8 @@ def test_acceleration_alone_keeps_the_given_penalty():
     ],
 )
 def test_rows_share_a_penalty_where_a_fast_step_needs_it(function, A, is_weighted):
-    scaled = ScaledProblem(Problem([Block(function, A)], [1, 50, 1e4]))
-    state = aids.aided_state(scaled, {"equilibrate": True}, np.ones(1), False)
+    problem = Problem([Block(function, A)], [1, 50, 1e4])
+    state = GeneralLayer(problem, methods.Linearized(), None, True, False).first_state(False, None)
     assert (state.row_weights is not None) == is_weighted
 
 

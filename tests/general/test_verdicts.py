@@ -101,6 +101,13 @@ def test_least_squares_on_columns_of_all_sizes(wrap):
     assert result.objective == pytest.approx(scipy.optimize.nnls(A, b)[1] ** 2 / 2, rel=1e-5)
 
 
+def test_a_heavy_fit_in_float32_leaves_its_null_space_alone():
+    A, b = normal(20, 200, dtype=np.float32), normal(20, dtype=np.float32)
+    blocks = [Block(prox.SquaredDistance()), Block(prox.LeastSquares(A, b, 1e4), -1)]
+    least = b @ np.linalg.solve(A.astype(float) @ A.T + 1e-4 * np.eye(20), b) / 2
+    assert solve(Problem(blocks)).objective == pytest.approx(least, rel=1e-5)
+
+
 def test_a_large_matrix_free_operator_with_rows_of_all_sizes():
     A, x, rows = normal(450, 20), normal(20), np.logspace(-4, 4, 450)
     operator, b = aslinearoperator(rows[:, None] * A), rows * (A @ x)

@@ -1,4 +1,4 @@
-"""The vector, stencil and shrinkage kernels, each against plain NumPy."""
+"""The vector and stencil kernels, each against plain NumPy."""
 
 import subprocess
 import sys
@@ -9,10 +9,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from admmlib.kernels import shrinkage, vectors
+from admmlib.kernels import vectors
 from admmlib.operators import Gradient
 from admmlib.support import threads
-from tests.judges import PRECISIONS, assert_close, normal, soft
+from tests.judges import PRECISIONS, assert_close, normal
 
 precisions = pytest.mark.parametrize("dtype", PRECISIONS)
 shapes = st.lists(st.integers(1, 5), min_size=1, max_size=4).map(tuple)
@@ -59,7 +59,7 @@ def test_sums(dtype):
     target, product, dual = rows = normal(3, 101, dtype=dtype)
     exact = rows.astype(float)
     assert_close(vectors.inner(target, product), exact[0] @ exact[1])
-    size, mismatch = vectors.block_sums_pass(target, product, dual, np.array([2, -3], dtype))()
+    size, mismatch = vectors.block_sums_pass((2, -3), (target, product, dual), None)()
     assert_close(size, exact[1] @ exact[1])
     assert_close(mismatch, np.sum(([2, -3, -1] @ exact) ** 2), dtype)
 
@@ -83,32 +83,8 @@ def test_stencils(dtype, shape, ndim, wrap):
     np.testing.assert_allclose(total, expected, atol=50 * np.finfo(dtype).eps)
 
 
-@precisions
-@pytest.mark.parametrize("levels", [(), (2500,), (3, 1), (3, 2500)], ids=str)
-def test_shrink(dtype, levels):
-    x, level = normal(3, 2500, dtype=dtype), np.abs(normal(*levels, seed=1, dtype=dtype))
-    out = np.full_like(x, np.nan)
-    shrinkage.shrink(x, out, level)
-    np.testing.assert_array_equal(out, soft(x, level))
-
-
-@precisions
-@pytest.mark.parametrize("length", [1, 2, 3])
-@pytest.mark.parametrize("level", [0.0, 0.8])
-def test_shrink_groups(dtype, length, level):
-    x = normal(length, 5, 7, dtype=dtype)
-    x[:, 0, 0] = 0
-    lengths, out = np.linalg.norm(x, axis=0), np.full_like(x, np.nan)
-    shrinkage.shrink_groups(x, out, level)
-    assert_close(out, x * soft(lengths, level) / np.where(lengths, lengths, 1), dtype)
-    assert not out[:, lengths <= level].any()
-
-
 def test_nan_is_never_swallowed():
-    x, out = np.array([[1.0, np.nan], [2.0, 3.0]]), np.empty((2, 2))
-    for shrink in (shrinkage.shrink, shrinkage.shrink_groups):
-        shrink(x, out, 0.5)
-        assert np.isnan(out[0, 1])
+    x = np.array([[1.0, np.nan], [2.0, 3.0]])
     assert np.isnan(vectors.squared_norm([(1.0, x.ravel())]))
     assert np.isnan(vectors.inner(x, x))
 
@@ -117,17 +93,15 @@ def every_kernel(dtype, side):
     """Calls that cover all kernels, and the array that they write."""
     field, out = normal(2, side, side, dtype=dtype), np.zeros((2, side, side), dtype)
     a, b, flat = field[0].ravel(), field[1].ravel(), out[0].ravel()
-    terms, factors = [(0.3, a), (-1.7, b)], np.array([2, -3], dtype)
+    terms = [(0.3, a), (-1.7, b)]
     return out, [
         lambda: vectors.combine(flat, terms),
         lambda: vectors.accumulate(flat, terms),
         lambda: vectors.squared_norm(terms),
         lambda: vectors.inner(a, b),
-        vectors.block_sums_pass(a, b, flat, factors),
+        vectors.block_sums_pass((2, -3), (a, b, flat), None),
         lambda: Gradient((side, side), boundary="reflect").apply_into(field[0], out),
         lambda: Gradient((side, side)).adjoint_into(field, out[0]),
-        lambda: shrinkage.shrink(field, out, 0.5),
-        lambda: shrinkage.shrink_groups(field, out, 0.5),
     ]
 
 
@@ -139,7 +113,8 @@ def test_the_same_bytes_at_any_thread_count(dtype, monkeypatch):
         return [(call(), out.tobytes()) for call in calls]
 
     whole = outcomes(1)
-    monkeypatch.setattr(threads, "GRAIN", 1000)
+    for module in (threads, vectors):
+        monkeypatch.setattr(module, "GRAIN", 1000)
     in_parts = outcomes(1)
     assert [written for _, written in in_parts] == [written for _, written in whole]
     for (total, _), (expected, _) in zip(in_parts, whole, strict=True):

@@ -12,8 +12,6 @@ from scipy.sparse.linalg import aslinearoperator
 
 from admmlib import prox
 from admmlib.prox.base import as_function
-from admmlib.prox.max_length import MaxLength
-from admmlib.prox.nuclear import Nuclear
 from tests.judges import PRECISIONS, assert_close, minimum, normal, soft
 
 SHAPE = (2, 6)
@@ -39,7 +37,7 @@ FUNCTIONS = {
     "l1": (prox.L1(0.7), lambda x: 0.7 * cp.norm1(x)),
     "weighted l1": (prox.L1(WEIGHTS), lambda x: cp.norm1(cp.multiply(WEIGHTS, x))),
     "group l1": (prox.GroupL1(0.7), lambda x: 0.7 * cp.sum(cp.norm(x, axis=0))),
-    "max length": (MaxLength(0.7), lambda x: 0.7 * cp.max(cp.norm(x, axis=0))),
+    "max length": (prox.MaxLength(0.7), lambda x: 0.7 * cp.max(cp.norm(x, axis=0))),
     "hinge": (
         prox.Hinge(np.sign(DATA), WEIGHTS),
         lambda x: cp.sum(cp.pos(WEIGHTS - cp.multiply(WEIGHTS * np.sign(DATA), x))),
@@ -112,7 +110,7 @@ def test_the_logistic_prox_has_no_gradient_left(step):
 @pytest.mark.parametrize("dtype", PRECISIONS)
 def test_the_nuclear_prox_shrinks_the_singular_values(shape, dtype):
     U, _, V = np.linalg.svd(normal(*shape), full_matrices=False)
-    x, norm = (U * [9, 3.5, 2] @ V).astype(dtype), Nuclear(1.5)
+    x, norm = (U * [9, 3.5, 2] @ V).astype(dtype), prox.Nuclear(1.5)
     assert_close(norm.prox(x, 2), U * [6, 0.5, 0] @ V, dtype)
     assert norm(x) == pytest.approx(1.5 * 14.5)
 
@@ -200,3 +198,35 @@ def test_refusals(build, message):
 def test_none_means_no_bound():
     assert prox.Box([None, -1], [1, None]).prox([-5.0, 5], 1).tolist() == [-5, 5]
     assert prox.Box(None, 1).prox([-5.0, 5], 1).tolist() == [-5, 1]
+
+
+@pytest.mark.parametrize("dtype", PRECISIONS)
+@pytest.mark.parametrize("shape", [(), (6,), (2, 1), SHAPE], ids=str)
+def test_soft_thresholding_is_exact(dtype, shape):
+    x, weight = normal(*SHAPE, dtype=dtype), np.abs(normal(*shape, seed=1, dtype=dtype))
+    np.testing.assert_array_equal(prox.L1(weight).prox(x, 1), soft(x, weight))
+
+
+@pytest.mark.parametrize("dtype", PRECISIONS)
+@pytest.mark.parametrize("length", [1, 2, 3])
+@pytest.mark.parametrize("level", [0.0, 0.8])
+def test_short_vectors_shrink_to_exactly_zero(dtype, length, level):
+    x = normal(length, 5, 7, dtype=dtype)
+    x[:, 0, 0] = 0
+    lengths, out = np.linalg.norm(x, axis=0), prox.GroupL1(level).prox(x, 1)
+    assert_close(out, x * soft(lengths, level) / np.where(lengths, lengths, 1), dtype)
+    assert not out[:, lengths <= level].any()
+
+
+@pytest.mark.parametrize(
+    ("total", "level"), [(0, 5), (1, 4), (5, 1.5), (8.5, 1 / 6), (9, 0), (20, 0)]
+)
+def test_the_longest_vectors_are_clipped_by_the_given_total(total, level):
+    x = np.array([[5.0, -3, 1, 0]])
+    assert_close(prox.MaxLength(total).prox(x, 1), x.clip(-level, level))
+
+
+@pytest.mark.parametrize("norm", [prox.L1(), prox.GroupL1(), prox.MaxLength(), prox.Nuclear()])
+def test_a_norm_never_swallows_nan(norm):
+    x = [[1.0, np.nan], [2.0, 3.0]]
+    assert np.isnan([norm.prox(x, 0.5)[0, 1], norm(x)]).all()

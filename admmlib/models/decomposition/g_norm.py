@@ -17,8 +17,7 @@ from admmlib.models.imaging.observation import Observation
 from admmlib.operators import Identity, Operator, Stack, Zeros
 from admmlib.operators.base import Product
 from admmlib.operators.spectrum import Spectrum
-from admmlib.prox import GroupL1, Separable, SquaredDistance, Zero
-from admmlib.prox.max_length import MaxLength
+from admmlib.prox import GroupL1, MaxLength, Separable, SquaredDistance, Zero
 from admmlib.support.checks import Array, nonnegative
 
 

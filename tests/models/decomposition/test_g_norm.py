@@ -11,7 +11,7 @@ from admmlib import prox, solve
 from admmlib.core.state import State
 from admmlib.models.decomposition.g_norm import GNorm
 from admmlib.models.imaging.observation import prepare
-from admmlib.prox.max_length import MaxLength
+from admmlib.prox import MaxLength
 from benchmarks.twins.mixed_noise import gradient
 from tests.proven import proven_methods
 
