@@ -81,7 +81,9 @@ def test_colour_masks_and_blurs_agree_with_cvxpy(channels, kernel, masked):
     problem, optimum = with_optimum(channels, kernel, masked)
     assert solve(problem, tol=1e-6).objective == pytest.approx(optimum, rel=1e-4)
     state = State(problem, np.ones(3))
-    assert all(state.step_solver(i).is_exact for i in range(3))
+    state.dual[:] = np.arange(state.dual.size)
+    # Only an exact step reports no error.
+    assert [state.solve_step(i, None, 1, state.step_solver(i)) for i in range(3)] == [0, 0, 0]
 
 
 def striped_disc(size=64):
