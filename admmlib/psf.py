@@ -7,6 +7,8 @@ import numpy as np
 from admmlib.support.checks import Array, finite_number, positive, whole_number
 
 __all__ = ["disk", "gaussian", "motion"]
+# Set by hand, as margins for rounding: the digits kept of a length, and the least share of an area.
+DIGITS, LEAST_AREA = 9, 1e-13
 
 
 def _normalised(weights: Array) -> Array:
@@ -19,7 +21,7 @@ def motion(length: float, degrees: float = 0.0) -> Array:
     angle = math.radians(finite_number(degrees, "degrees"))
     cosine, sine = math.cos(angle), math.sin(angle)
     # Rounded first, or cos 90° = 6e-17 would widen the kernel.
-    rows, columns = (math.ceil(round(half * abs(part), 9)) for part in (sine, cosine))
+    rows, columns = (math.ceil(round(half * abs(part), DIGITS)) for part in (sine, cosine))
     y, x = np.mgrid[rows : -rows - 1 : -1, -columns : columns + 1]
     along, across = x * cosine + y * sine, y * cosine - x * sine
     past_the_end = np.where(np.hypot(x, y) < half, 0, half - np.abs(along))
@@ -40,7 +42,7 @@ def disk(radius: float) -> Array:
     flat_until = np.minimum(x, np.sqrt(radius**2 - y**2))
     corner_areas = y * flat_until + under_arc(x) - under_arc(flat_until)
     areas = np.diff(np.diff(np.outer(np.sign(edges), np.sign(edges)) * corner_areas, axis=0))
-    return _normalised(np.where(areas > 1e-13 * radius**2, areas, 0))
+    return _normalised(np.where(areas > LEAST_AREA * radius**2, areas, 0))
 
 
 def gaussian(size: int, sigma: float) -> Array:

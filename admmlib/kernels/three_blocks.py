@@ -20,14 +20,17 @@ NO_SUMS: Sums = (0.0,) * 9
 
 
 class Rows(NamedTuple):
-    """One group of rows. `aim` receives the target that the next sweep starts from."""
+    """One group of rows. `aim` receives the target that the next sweep starts from.
+
+    The last two may be None. Kernels take them apart, so that numba drops the unused branch.
+    """
 
     u: Array
-    v: Any
     z: Array
     c2: Array
     c3: Array
     w: Array
+    v: Any
     aim: Any
 
 
@@ -59,18 +62,8 @@ def _predict_groups(
 
 
 @summing_kernel
-def _predict_entries(
-    start: int,
-    stop: int,
-    u: Array,
-    v: Array,
-    z: Array,
-    c2: Array,
-    c3: Array,
-    w: Array,
-    where: Any,
-    amount: Any,
-) -> Sums:
+def _predict_entries(start: int, stop: int, rows: Parts, v: Array, where: Any, amount: Any) -> Sums:
+    u, z, c2, c3, w = rows
     sums, zero = NO_SUMS, u.dtype.type(0)
     for i in range(np.uint64(start), np.uint64(stop)):
         point = u[i] + v[i] - w[i]
@@ -86,18 +79,9 @@ def _predict_entries(
 
 @summing_kernel
 def _correct(
-    start: int,
-    stop: int,
-    u: Array,
-    v: Any,
-    z: Array,
-    c2: Array,
-    c3: Array,
-    w: Array,
-    aim: Any,
-    projected: Any,
-    factors: Array,
-) -> tuple[float, float]:
+    start: int, stop: int, rows: Parts, v: Any, aim: Any, projected: Any, factors: Array
+) -> Sums:
+    u, z, c2, c3, w = rows
     step, back, forth = factors[0], factors[1], factors[2]
     carried = dual = 0.0
     for i in range(np.uint64(start), np.uint64(stop)):
@@ -121,7 +105,7 @@ def _total(parts: list[Sums]) -> Array:
 
 def predict_groups(rows: Rows, parts: int, level: float) -> Array:
     """z = u − w, with each vector of `parts` components shortened by `level`. Return the sums."""
-    arrays = [tuple(a.reshape(parts, -1)) for a in (rows.u, rows.z, rows.c2, rows.c3, rows.w)]
+    arrays = [tuple(a.reshape(parts, -1)) for a in rows[:5]]
     size, level = len(rows.u), rows.u.dtype.type(level)
     return _total(in_parts(_predict_groups, size // parts, 5 * size, *arrays, level))
 
@@ -129,7 +113,7 @@ def predict_groups(rows: Rows, parts: int, level: float) -> Array:
 def predict_entries(rows: Rows, amount: float, where: Array | None = None) -> Array:
     """z = u + v − w, shrunk by `amount` where `where` is true, or else times `amount`."""
     size, amount = len(rows.u), rows.u.dtype.type(amount)
-    return _total(in_parts(_predict_entries, size, 6 * size, *rows[:6], where, amount))
+    return _total(in_parts(_predict_entries, size, 6 * size, rows[:5], rows.v, where, amount))
 
 
 def correct(rows: Rows, step: float, back: float, forth: float, projected: Array | None) -> Array:
@@ -138,4 +122,5 @@ def correct(rows: Rows, step: float, back: float, forth: float, projected: Array
     `projected` stands in for d₃ in the first. Return ‖c2‖² + ‖c3‖² and ‖w‖².
     """
     size, factors = len(rows.u), np.array([step, back, forth], rows.u.dtype)
-    return np.sum(in_parts(_correct, size, 7 * size, *rows, projected, factors), axis=0)
+    parts = in_parts(_correct, size, 7 * size, rows[:5], rows.v, rows.aim, projected, factors)
+    return np.sum(parts, axis=0)

@@ -22,7 +22,7 @@ from admmlib.support.checks import (
     kernel_ready,
 )
 
-# A budget: up to this order, a dense eigenvalue problem is quick enough to make a norm exact.
+# Set by hand: up to this order, a dense eigenvalue problem is quick enough to make a norm exact.
 EXACT_NORM_LIMIT = 2000
 
 

@@ -10,6 +10,9 @@ from admmlib.operators.base import Operator
 from admmlib.operators.spectrum import Spectrum
 from admmlib.support.checks import Array, Shape, as_shape, one_of, real_array
 
+# Set by hand: a kernel is symmetric if it is so to within this share of its largest entry.
+ASYMMETRY = 1e-14
+
 
 def checked_psf(psf: Any, space: Shape) -> Array:
     """`psf` as a float64 array, if it can blur an image whose spatial shape is `space`."""
@@ -47,7 +50,7 @@ def _cosine_eigenvalues(psf: Array, space: Shape) -> Array:
 
 def is_mirror_symmetric(psf: Array) -> bool:
     """Whether `psf` is its own mirror image about its centre, along every axis."""
-    rounding = 1e-14 * np.abs(psf).max()
+    rounding = ASYMMETRY * np.abs(psf).max()
     return all(
         length % 2 == 1 and np.abs(psf - np.flip(psf, axis)).max() <= rounding
         for axis, length in enumerate(psf.shape)

@@ -14,7 +14,7 @@ FILTERS = {
     "haar": np.array([[0, 1, 1], [0, 1, -1]]) / 2,
     "linear": np.array([[1, 2, 1], [math.sqrt(2), 0, -math.sqrt(2)], [-1, 2, -1]]) / 4,
 }
-# Taps 2³⁰ apart already span any array.
+# Set by hand: taps 2³⁰ apart already span any array.
 MOST_LEVELS = 30
 
 

@@ -14,6 +14,8 @@ from admmlib.support.checks import Array, Shape, as_shape, data_array, finite_nu
 # Set by hand: picking columns pays when they are this long, and at most one in this many is needed.
 LONG_COLUMN = 128
 SPARSE_ENOUGH = 5
+# Set by hand: columns are orthogonal if they are so to within this many roundings.
+ROUNDINGS = 50
 
 
 class Identity(Operator):
@@ -166,7 +168,7 @@ def _diagonal_gram(matrix: Any, shape: Shape) -> Spectrum | None:
         squares = np.asarray(matrix.multiply(matrix).sum(axis=0)).ravel()
     else:
         squares = np.einsum("ij,ij->j", matrix, matrix)
-    rounding = 50 * np.finfo(matrix.dtype).eps
+    rounding = ROUNDINGS * np.finfo(matrix.dtype).eps
     # On unit columns, so that a short column cannot hide behind a long one.
     lengths = np.sqrt(np.where(squares > 0, squares, 1))
     probe = (squares > 0) * np.random.default_rng(0).standard_normal(columns).astype(matrix.dtype)

@@ -14,6 +14,7 @@ from admmlib.support.checks import Array, Shape
 
 Solver = Callable[[Array], Array]
 WeightedOperators = Sequence[tuple[float, Operator]]
+WeightedMatrices = Sequence[tuple[float, Any]]
 
 # All of these are set by hand.
 # Larger orders fill in when factored, unless the matrix is as sparse as a stencil.
@@ -22,8 +23,14 @@ STENCIL_ENTRIES_A_ROW = 10
 # Conjugate gradients shrink the residual of their warm start by this factor.
 CG_REDUCTION = 1e-6
 CG_MOST_STEPS = 2000
+# They stop at so many roundings of the right-hand side.
+CG_ROUNDINGS = 4
 # This share of its diagonal makes a singular system definite. Refinement takes it out again.
-REGULARISATION = 1e-9
+REGULARISATION, REFINEMENTS = 1e-9, 3
+# A pivot below this share means a singular system.
+LEAST_PIVOT = 1e-13
+# This share keeps a preconditioner definite where it has a null vector and the system none.
+PRECONDITIONER_FLOOR = 1e-8
 
 
 class NormalEquations:
@@ -54,8 +61,7 @@ class NormalEquations:
         self._direct = self.inverse.multiply if self.inverse else self._by_small_side(others, shift)
         if self._direct is None:
             self.route = "factorisation"
-            sparse = scipy.sparse.issparse(hessian)
-            self._direct = (_factor_saddle if sparse else _factor)(others, shift, hessian)
+            self._direct = _factor(others, shift, hessian)
         if self._direct is None:
             self.route = "conjugate gradients"
             self._preconditioner = self._rough_inverse()
@@ -109,8 +115,7 @@ class NormalEquations:
             mean = Spectrum(float(np.mean(gram.values)))
             fitted = gram.moved(operator.in_shape, self.shape)
             total = add_spectra([total, fitted]) or add_spectra([total, mean]) or total
-        # The floor keeps it definite where the model has a null vector and the system none.
-        floored = np.maximum(total.values, 1e-8 * np.max(total.values))
+        floored = np.maximum(total.values, PRECONDITIONER_FLOOR * np.max(total.values))
         return Spectrum(floored, total.basis, total.ndim).pseudo_inverse(self.dtype)
 
     def _iterate(self, rhs: Array, guess: Array) -> Array:
@@ -126,7 +131,7 @@ class NormalEquations:
             as_scipy(self.multiply),
             residual,
             rtol=self.reduction,
-            atol=4 * np.finfo(self.dtype).eps * float(np.linalg.norm(rhs)),
+            atol=CG_ROUNDINGS * np.finfo(self.dtype).eps * float(np.linalg.norm(rhs)),
             maxiter=self.most_steps,
             M=as_scipy(self._preconditioner.multiply),
         )
@@ -134,11 +139,13 @@ class NormalEquations:
         return np.asarray(guess + change.reshape(self.shape), self.dtype)
 
 
-def _factor(terms: WeightedOperators, shift: float, hessian: Array | None = None) -> Solver | None:
+def _factor(terms: WeightedOperators, shift: float, hessian: Any = None) -> Solver | None:
     """A factorisation of P + shift·I + Σ wAᵀA in float64; None with no matrices, or huge ones."""
     matrices = [(weight, operator.stored_matrix()) for weight, operator in terms]
     if any(matrix is None for _, matrix in matrices):
         return None
+    if scipy.sparse.issparse(hessian):
+        return _factor_saddle(matrices, shift, hessian)
     order = terms[0][1].shape[1] if hessian is None else len(hessian)
     held = sum(matrix.size for _, matrix in matrices if not scipy.sparse.issparse(matrix))
     if hessian is None and order > FACTOR_LIMIT and order**2 > held:
@@ -150,7 +157,7 @@ def _factor(terms: WeightedOperators, shift: float, hessian: Array | None = None
         system += weight * operator.gram_matrix()
     try:
         upper = scipy.linalg.cholesky(system.T, check_finite=False)
-        if np.all(np.diag(upper) ** 2 > 1e-13 * np.diag(system)):
+        if np.all(np.diag(upper) ** 2 > LEAST_PIVOT * np.diag(system)):
             # For one right-hand side, two vector solves are far quicker than LAPACK's potrs.
             triangular = scipy.linalg.blas.dtrsv
             return lambda rhs: triangular(upper, triangular(upper, rhs.ravel(), trans=1))
@@ -160,11 +167,8 @@ def _factor(terms: WeightedOperators, shift: float, hessian: Array | None = None
     return lambda rhs: inverse @ rhs.ravel()
 
 
-def _factor_saddle(terms: WeightedOperators, shift: float, hessian: Any) -> Solver | None:
+def _factor_saddle(matrices: WeightedMatrices, shift: float, hessian: Any) -> Solver:
     """The same for a sparse P, through the KKT system, in which AᵀA is never formed."""
-    matrices = [(weight, operator.stored_matrix()) for weight, operator in terms]
-    if any(matrix is None for _, matrix in matrices):
-        return None
     order = hessian.shape[0]
     parts = [scipy.sparse.csr_array(M, dtype=np.float64) * weight**0.5 for weight, M in matrices]
     B = scipy.sparse.vstack([scipy.sparse.csr_array((0, order)), *parts], format="csr")
@@ -175,7 +179,7 @@ def _factor_saddle(terms: WeightedOperators, shift: float, hessian: Any) -> Solv
 
     def solve(rhs: Array) -> Array:
         x = np.zeros(order)
-        for _ in range(3):
+        for _ in range(REFINEMENTS):
             rest = rhs.ravel() - hessian @ x - shift * x - adjoint @ (B @ x)
             x += system.solve(np.concatenate([rest, padding]))[:order]
         return x
@@ -183,7 +187,7 @@ def _factor_saddle(terms: WeightedOperators, shift: float, hessian: Any) -> Solv
     return solve
 
 
-def _factor_stencil(matrices: Sequence[tuple[float, Any]], shift: float) -> Solver | None:
+def _factor_stencil(matrices: WeightedMatrices, shift: float) -> Solver | None:
     from scipy.sparse.linalg import splu
 
     order = matrices[0][1].shape[1]
@@ -203,6 +207,6 @@ def _factor_stencil(matrices: Sequence[tuple[float, Any]], shift: float) -> Solv
     except RuntimeError:
         return None
     pivots = np.abs(factors.U.diagonal())
-    if pivots.min() <= 1e-13 * pivots.max():
+    if pivots.min() <= LEAST_PIVOT * pivots.max():
         return None
     return lambda rhs: factors.solve(rhs.ravel().astype(np.float64))

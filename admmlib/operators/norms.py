@@ -10,9 +10,11 @@ from admmlib.support.checks import Array
 
 Map = Callable[[Array], Array]
 
-# Chosen: how far above the truth a bound may be, and the chance that it is below.
+# Set by hand: how far above the truth a bound may be, and the chance that it is below.
 MARGIN = 0.01
 FAILURE_CHANCE = 1e-10
+# Set by hand: a Lanczos vector below this share of the eigenvalues is rounding, and ends the run.
+BREAKDOWN = 1e-14
 # Derived: six probes put a size within a factor of two of the truth, 96 times in 100.
 PROBES = 6
 
@@ -63,7 +65,7 @@ def bound_largest_eigenvalue(multiply: Map, size: int) -> float:
         diagonal.append(float(vector @ image))
         image -= diagonal[-1] * vector
         beside.append(float(np.linalg.norm(image)))
-        if beside[-1] <= 1e-14 * max(diagonal):
+        if beside[-1] <= BREAKDOWN * max(diagonal):
             break
         previous, vector = vector, image / beside[-1]
     estimate = scipy.linalg.eigvalsh_tridiagonal(diagonal, beside[1:-1])[-1]

@@ -11,6 +11,8 @@ from admmlib.support.checks import Array, Shape
 from admmlib.support.threads import GRAIN, in_parts, thread_count
 
 Basis = Literal["any", "entries", "fourier", "cosine"]
+# Set by hand: an eigenvalue of AᵀA below this share of the largest is rounding in A.
+LEAST_EIGENVALUE = 1e-26
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Spectrum:
         """Invert the eigenvalues, and send those lost in rounding to zero."""
         values = np.asarray(self.values)
         inverse = np.zeros(values.shape, dtype)
-        np.divide(1, values, out=inverse, where=values > 1e-26 * values.max())
+        np.divide(1, values, out=inverse, where=values > LEAST_EIGENVALUE * values.max())
         return replace(self, values=inverse)
 
     def analyse(self, x: Array, out: Array | None = None) -> Array:

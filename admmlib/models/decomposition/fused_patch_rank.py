@@ -11,8 +11,8 @@ import numpy as np
 
 from admmlib.kernels import total_variation as kernels
 from admmlib.kernels import vectors
-from admmlib.models.imaging.systems import ShiftedLaplacian
 from admmlib.models.total_variation.fused import SymmetricIterate
+from admmlib.operators.laplacian import ShiftedLaplacian
 from admmlib.support.checks import Array
 
 # Given each group's split plus its scaled multiplier, under its operator's adjoint, it overwrites

@@ -2,7 +2,6 @@
 
 Minimise τ·TV(x) + ½‖M(K(x + div g) − f)‖² + μ·max|g| over the cartoon x and a vector
 field g, whose divergence is the texture. K is the blur and M keeps the known pixels.
-The factors in the defaults are fitted by trial, the weights' on the papers' synthetic pictures.
 """
 
 import math
@@ -20,6 +19,11 @@ from admmlib.operators.spectrum import Spectrum
 from admmlib.prox import GroupL1, MaxLength, Separable, SquaredDistance, Zero
 from admmlib.support.checks import Array, nonnegative
 
+# Fitted by trial on the papers' synthetic pictures: the numbers in `default_weights`.
+TAU_SHARE, FINENESS, LEAST_SIDE, HOLE_FACTOR = 0.02, 20, 64, 4
+# The penalties' factor is fitted by trial runs. The floor under a weight of zero is set by hand.
+PENALTY, LEAST_SHARE = 15, 1e-4
+
 
 def _has_holes(scene: Observation) -> bool:
     """Whether there are pixels on which the data has no bearing at all."""
@@ -34,12 +38,12 @@ def default_weights(scene: Observation) -> tuple[float, float]:
     gives up coarser features.
     """
     pixels = math.prod(scene.space)
-    side = max(pixels ** (1 / scene.ndim), 64)
-    tau = 0.02 * scene.spread
-    mu = tau * len(scene.data) * pixels * 20 / side
+    side = max(pixels ** (1 / scene.ndim), LEAST_SIDE)
+    tau = TAU_SHARE * scene.spread
+    mu = tau * len(scene.data) * pixels * FINENESS / side
     if _has_holes(scene):
         # The field can end in a hole at no cost, which makes every texture cheaper.
-        mu *= 1 + 4 * math.sqrt(1 - np.asarray(scene.known).mean())
+        mu *= 1 + HOLE_FACTOR * math.sqrt(1 - np.asarray(scene.known).mean())
     return tau, mu
 
 
@@ -112,9 +116,9 @@ class GNorm(Problem):
     def suggest_penalty(self) -> Any:
         # Each is in proportion to its multiplier: τ, then about √(τμ/pixels), then μ/pixels.
         tau, mu = (weight / self.scene.spread for weight in self.weights)
-        tau = max(tau, 1e-4)
-        mu = max(mu / self.scene.data.size, 1e-4 * tau)
-        return 15 * tau, min(15 * math.sqrt(tau * mu), 1.0), 15 * mu
+        tau = max(tau, LEAST_SHARE)
+        mu = max(mu / self.scene.data.size, LEAST_SHARE * tau)
+        return PENALTY * tau, min(PENALTY * math.sqrt(tau * mu), 1.0), PENALTY * mu
 
     def suggest_method(self) -> Method:
         return Substitution("backward")

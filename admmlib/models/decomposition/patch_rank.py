@@ -2,7 +2,6 @@
 
 Minimise τ₁TV(u) + τ₂‖Pv‖_* + (τ₃/2)‖SB(u + v) − f‖² over the cartoon u and the texture v.
 P cuts v into patches, B is the scene's blur, and S keeps its known pixels.
-The factors in the defaults are fitted by trial, the weights' on the papers' synthetic pictures.
 """
 
 import math
@@ -17,11 +16,18 @@ from admmlib.methods import Method, Relaxed, Symmetric
 from admmlib.models.decomposition.fused_patch_rank import FusedPatchRank
 from admmlib.models.imaging.observation import Observation
 from admmlib.operators import Identity, Operator, Patches, Stack, Zeros
+from admmlib.operators.matrices import Reshape
 from admmlib.prox import GroupL1, Nuclear, Separable, SquaredDistance, Zero
 from admmlib.support.checks import Array, Shape, nonnegative, positive
 
 Weights = tuple[float, float, float]
+# The side of a patch, as in the papers' experiments.
 PATCH = 11
+# Fitted by trial on the papers' synthetic pictures: τ₁ over the range, and the factor in τ₂/τ₁.
+SHARP_SHARE, BLURRED_SHARE, BALANCE = 0.01, 0.002, 0.6
+# Fitted by trial runs: the relaxation, the factor in the penalties of x and y, and that of z over
+# τ₃, for a plain image and for the rest. The floor under a weight of zero is set by hand.
+RELAXATION, PENALTY, PLAIN_FIT, OTHER_FIT, LEAST_PENALTY = 1.8, 25, 0.5, 0.1, 1e-6
 
 
 def _balanced_ratio(patches: Patches) -> float:
@@ -30,12 +36,12 @@ def _balanced_ratio(patches: Patches) -> float:
     That takes the nuclear norm's dual ball to be as large as TV's, whose members look like
     noise. The norm of a matrix of noise goes with √rows + √columns.
     """
-    return 0.6 * sum(map(math.sqrt, patches.out_shape))
+    return BALANCE * sum(map(math.sqrt, patches.out_shape))
 
 
 def default_weights(scene: Observation, patches: Patches) -> Weights:
     """Weights for the scene's range and size. A blur weakens the data, so they are lower."""
-    tv = (0.01 if scene.psf is None else 0.002) * scene.spread
+    tv = (SHARP_SHARE if scene.psf is None else BLURRED_SHARE) * scene.spread
     return tv, _balanced_ratio(patches) * tv, 1.0
 
 
@@ -118,18 +124,10 @@ class PatchRank(Problem):
         return self.scene.restore(blocks[0] + blocks[1])
 
 
-class _Mix(Operator):
+def _mix(shape: Shape, a: int, b: int) -> Operator:
     """(u, v) ↦ a·u + b·v."""
-
-    def __init__(self, shape: Shape, a: int, b: int) -> None:
-        self.in_shape, self.out_shape, self.factors = (2, *shape), shape, (a, b)
-
-    def apply_into(self, x: Array, out: Array) -> None:
-        np.add(self.factors[0] * x[0], self.factors[1] * x[1], out=out)
-
-    def adjoint_into(self, y: Array, out: Array) -> None:
-        for factor, part in zip(self.factors, out, strict=True):
-            np.multiply(y, factor, out=part)
+    copies = Stack([Identity(shape, a), b])
+    return copies.T @ Reshape((2, *shape), copies.out_shape)
 
 
 class JointPatchRank(Problem):
@@ -142,9 +140,9 @@ class JointPatchRank(Problem):
         self.scene, self.weights, self.terms = model.scene, model.weights, model.terms
         self.gradient, self.patches, self.blur = model.gradient, model.patches, model.blur
         rows = [
-            model.gradient @ _Mix(shape, 1, 0),
-            model.patches @ _Mix(shape, 0, 1),
-            model.blur @ _Mix(shape, 1, 1),
+            model.gradient @ _mix(shape, 1, 0),
+            model.patches @ _mix(shape, 0, 1),
+            model.blur @ _mix(shape, 1, 1),
         ]
         super().__init__([Block(Zero(), Stack(rows)), Block(model.terms, -1.0)])
 
@@ -164,11 +162,11 @@ class JointPatchRank(Problem):
         # Each threshold, weight/penalty, does best at a fixed share of the range.
         scene, (tv, rank, fit) = self.scene, self.weights
         levels = np.array([tv, rank / _balanced_ratio(self.patches)]) / scene.spread
-        is_plain = scene.psf is None and scene.known is None
-        return *np.maximum(25 * levels, 1e-6 * fit), (0.5 if is_plain else 0.1) * fit
+        share = PLAIN_FIT if scene.psf is None and scene.known is None else OTHER_FIT
+        return *np.maximum(PENALTY * levels, LEAST_PENALTY * fit), share * fit
 
     def suggest_method(self) -> Method:
-        return Relaxed(1.8)
+        return Relaxed(RELAXATION)
 
     def fast_path(self, method: Any, penalty: Array) -> Any:
         symmetric = type(method).iterate is Symmetric.iterate

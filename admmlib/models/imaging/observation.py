@@ -14,8 +14,9 @@ from admmlib.released import moved_names
 from admmlib.support.checks import Array, Shape, masked_real_array, one_of, real_array, with_shape
 
 MASK_HINT = "; mark unknown pixels with mask=, which is true where a pixel is known"
-# Unseen pixels beyond the blur's reach, so that opposite borders do not pull on each other.
-SEAM = 4
+# Set by hand: unseen pixels beyond the blur's reach, so that opposite borders do not pull on each
+# other; and the share of a kernel's size below which its sum counts as zero.
+SEAM, LEAST_SUM = 4, 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,7 +186,7 @@ def _unit_psf(psf: Any, space: Shape, channel_axis: int | None, grid_grows: bool
     if grid_grows and psf.ndim == len(space) > 2:
         space = (max(space[0], len(psf)), *space[1:])
     psf = checked_psf(psf, space)
-    if psf.sum() <= 1e-9 * np.abs(psf).sum():
+    if psf.sum() <= LEAST_SUM * np.abs(psf).sum():
         raise ValueError(f"psf sums to {psf.sum():.3g}, but a blur needs a positive sum")
     return np.asarray(psf / psf.sum())
 

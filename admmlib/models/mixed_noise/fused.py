@@ -16,7 +16,7 @@ from admmlib.kernels.three_blocks import Rows
 from admmlib.kernels.vectors import Terms
 from admmlib.methods import Direct, GaussianBack
 from admmlib.methods.substitution import correction_notes
-from admmlib.models.imaging.systems import ShiftedLaplacian
+from admmlib.operators.laplacian import ShiftedLaplacian
 from admmlib.support.checks import Array, kernel_ready
 from admmlib.support.threads import now
 
@@ -100,14 +100,14 @@ class FusedIterate(Iterate):
     problem: Any
 
     @cached_property
-    def variables(self) -> list[Array]:
+    def variables(self) -> list[Array]:  # type: ignore[override]
         _, y, z = self._variables
         self._steps.decode(-self._tie.v, y)
         self._steps.decode(self._tie.z.copy(), z[self.problem.groups[1]])
         return self._variables
 
     @cached_property
-    def dual(self) -> Array:
+    def dual(self) -> Array:  # type: ignore[override]
         self._steps.decode(self._tie.w.copy(), self._dual[self.problem.groups[1]])
         return self._dual
 
@@ -123,7 +123,8 @@ class FusedIterate(Iterate):
         edges, tie, data = groups = self._rows()
         self._tie, adjoint = tie, np.empty_like(x)
         trusted, ndim, sums = problem.trusted.ravel(), problem.scene.ndim, np.empty((3, 12))
-        size = self._weights @ [sum(vectors.inner(v, v) for v in (g.c2, g.c3, g.w)) for g in groups]
+        squares = [sum(vectors.inner(v, v) for v in (g.c2, g.c3, g.w)) for g in groups]
+        size = float(self._weights @ squares)
         while True:
             problem.gradient.adjoint(edges.aim, adjoint)
             steps.x_step([(1, tie.w), (-1, tie.c2), (-1, tie.c3)], adjoint, tie.u, x)
@@ -149,9 +150,9 @@ class FusedIterate(Iterate):
         (z1, z2, z3), (w1, w2, w3) = ([v[rows] for rows in problem.groups] for v in (z, self._dual))
         z2, Ky, minus_f = encode(z2), problem.blur.apply(y).ravel(), -problem.scene.data.ravel()
         return (
-            Rows(np.empty_like(z1), None, z1, np.zeros_like(z1), -z1, w1, w1 + z1),
-            Rows(encode(x), np.empty_like(z2), z2, encode(-y), -z2, encode(w2), None),
-            Rows(minus_f, np.empty_like(z3), z3, Ky, -z3, w3, w3 + z3 - minus_f),
+            Rows(np.empty_like(z1), z1, np.zeros_like(z1), -z1, w1, None, w1 + z1),
+            Rows(encode(x), z2, encode(-y), -z2, encode(w2), np.empty_like(z2), None),
+            Rows(minus_f, z3, Ky, -z3, w3, np.empty_like(z3), w3 + z3 - minus_f),
         )
 
     def correct(

@@ -18,6 +18,12 @@ from admmlib.prox import L1, GroupL1, Separable, SquaredDistance, Zero
 from admmlib.released import moved_names
 from admmlib.support.checks import Array, nonnegative, positive
 
+# Fitted by trial runs on pictures, with no derivation: the stretch of the dynamic step, and the
+# three penalties over τ/range. Sharpening needs the data held far more tightly than filling gaps.
+GAMMA, FILLING_SHARES, SHARPENING_SHARES = 1.8, (3, 15, 8), (6, 20, 1000)
+# Set by hand, so that τ = 0 has penalties too.
+LEAST_TAU = 1e-3
+
 
 class MixedNoise(Problem):
     """Three blocks: x, y, and the copies (∇x, x − y, Ky − f).
@@ -63,13 +69,11 @@ class MixedNoise(Problem):
         return self.completed(dict.fromkeys((0, 1), self.scene.place(x)))
 
     def suggest_method(self) -> Method:
-        return Substitution("backward", gamma=1.8)
+        return Substitution("backward", gamma=GAMMA)
 
     def suggest_penalty(self) -> Any:
-        # Sharpening a blurred image needs the data held far more tightly than filling gaps.
-        # The shares are fitted by trial runs on pictures, and have no derivation.
-        shares = (3, 15, 8) if self.scene.psf is None else (6, 20, 1000)
-        return np.multiply(shares, max(self.tau, 1e-3) / self.scene.spread)
+        shares = FILLING_SHARES if self.scene.psf is None else SHARPENING_SHARES
+        return np.multiply(shares, max(self.tau, LEAST_TAU) / self.scene.spread)
 
     def fast_path(self, method: Any, penalty: Array) -> Any:
         is_diagonal = self.scene.psf is None or self.blur.own_spectrum() is not None

@@ -12,7 +12,7 @@ from admmlib.methods import Classic, Method
 from admmlib.models.regularization.model import InverseProblem
 from admmlib.solver.driver import solve
 from admmlib.solver.start import Start, first_state
-from admmlib.support.checks import positive
+from admmlib.support.checks import Array, positive
 
 # The paper's margin over the noise level.
 TAU = 1.0001
@@ -42,36 +42,42 @@ def solve_to_noise(
     method = method or Classic()
     # Given penalties are in the caller's units, and so is the paper's rule.
     gains = problem.gains if method.penalty is None else (1.0, 1.0)
-    stop = DiscrepancyStop(positive(tau * problem.noise_norm, "tau·noise_norm"), gains, max_iter)
+    stop = DiscrepancyStop(positive(tau * problem.noise_norm, "tau·noise_norm"), gains)
     if result := _start_if_it_fits(problem, method, stop, start):
         return result
     with warnings.catch_warnings():
-        # With noise, Ax = b need have no solution. The advice below says what that means here.
-        warnings.filterwarnings("ignore", ".*the constraints have no solution")
+        # The advice below says what these two endings mean here.
+        warnings.filterwarnings("ignore", ".*(the constraints have no solution|did not converge)")
         result = solve(problem, method, max_iter=max_iter, start=start, stop=stop, **options)
-    if stop.status is None and result.status != "infeasible":
+    if result.status == "diverged":
         return result
-    result.status = stop.status or "unreachable"
-    result.history["misfit"] = np.array(stop.misfits)
-    result.history["discrepancy"] = np.array(stop.discrepancies)
+    misfits, discrepancies = np.transpose(stop.measured)
+    result.history |= {"misfit": misfits, "discrepancy": discrepancies}
     if not result.converged:
-        count, times = result.iterations, stop.discrepancies[-1]
+        if result.status == "infeasible" or _falls_too_slowly(discrepancies):
+            result.status = "unreachable"
+        count, times = result.iterations, discrepancies[-1]
         reached = f": after {count} iterations the residual is {times:.3g} times as large"
         warn_caller(ADVICE[result.status].format(reached))
     return result
 
 
-class DiscrepancyStop:
-    """ρ₁²‖Ax − b‖² + ρ₂²‖Wx − y‖² ≤ max(ρ₁, ρ₂)²·limit², once A and W are divided by `gains`.
+def _falls_too_slowly(discrepancies: Array) -> bool:
+    """Whether a run that has used up its iterations would, at its pace, need hopelessly many.
 
-    It also ends a run that does not get there. `status` tells which way the run ended.
+    This is a forecast, and no test of infeasibility, which `solve` makes. Under an invertible
+    blur Ax = b has a solution, and yet the misfit can all but stand still.
     """
+    now, halfway = np.log(discrepancies[[-1, (len(discrepancies) - 1) // 2]])
+    return len(discrepancies) >= TREND_ITERATIONS and now > HOPELESS_DOUBLINGS * (halfway - now)
 
-    def __init__(self, limit: float, gains: tuple[float, float], max_iter: int) -> None:
-        self.limit, self.gains, self.max_iter = limit, np.array(gains), max_iter
-        self.status: str | None = None
-        self.misfits: list[float] = []
-        self.discrepancies: list[float] = []
+
+class DiscrepancyStop:
+    """ρ₁²‖Ax − b‖² + ρ₂²‖Wx − y‖² ≤ max(ρ₁, ρ₂)²·limit², once A and W are divided by `gains`."""
+
+    def __init__(self, limit: float, gains: tuple[float, float]) -> None:
+        self.limit, self.gains = limit, np.array(gains)
+        self.measured: list[tuple[float, float]] = []
 
     def measure(self, state: Iterate) -> tuple[float, float]:
         """‖Ax − b‖, and the discrepancy: the root of the rule's left side over its right."""
@@ -82,19 +88,8 @@ class DiscrepancyStop:
         return lengths[0], left * self.gains[0] / self.limit
 
     def __call__(self, state: Iterate) -> bool:
-        misfit, discrepancy = self.measure(state)
-        self.misfits.append(misfit)
-        self.discrepancies.append(discrepancy)
-        self.status = "converged" if discrepancy <= 1 else self._reason_to_give_up(state)
-        return self.status is not None
-
-    def _reason_to_give_up(self, state: Iterate) -> str | None:
-        k, now = state.iteration, self.discrepancies[-1]
-        if k < self.max_iter:
-            return None
-        fall = math.log(self.discrepancies[(k - 1) // 2] / now)
-        hopeless = k >= TREND_ITERATIONS and math.log(now) > HOPELESS_DOUBLINGS * fall
-        return "unreachable" if hopeless else "max_iter"
+        self.measured.append(self.measure(state))
+        return self.measured[-1][1] <= 1
 
 
 def _start_if_it_fits(

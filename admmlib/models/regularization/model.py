@@ -26,6 +26,8 @@ NU = 1e-3
 DATA_PENALTY = 0.25
 TRANSFORM_PENALTY = 0.6
 LEAST_NOISE = 1e-6
+# Set by hand: detail below this share of x is rounding, and this prox step shrinks all it can.
+LEAST_DETAIL, LONG_STEP = 1e-6, 1e12
 
 
 class StronglyConvex(prox.Function):
@@ -65,7 +67,7 @@ class InverseProblem(Problem):
         # The stop depends on the penalties, so only a run to the limit may adjust them.
         self.adapts_penalty = self.noise_norm == 0
 
-        self.gains = self.A.norm() or 1.0, math.sqrt(np.mean(self.W.rough_gram().values)) or 1.0
+        self.gains = self.A.norm() or 1.0, math.sqrt(self.W.mean_gain()) or 1.0
         self.weight = _mean_weight(norm, self.W)
         # The noise on one measurement, and the size of what W finds, both in the units of x.
         self.noise = self.noise_norm / (self.gains[0] * math.sqrt(self.data.size))
@@ -117,10 +119,9 @@ class InverseProblem(Problem):
         if not curvature:
             return 0.0
         x = direction * (np.sum(direction**2) / curvature)
-        # Rounding in x is no detail.
-        floor = 1e-6 * float(np.abs(x).max())
+        floor = LEAST_DETAIL * float(np.abs(x).max())
         y = self.W.apply(x / floor) / self.gains[1]
-        squares = (y - norm.prox(y, 1e12 / self.weight)) ** 2
+        squares = (y - norm.prox(y, LONG_STEP / self.weight)) ** 2
         return floor * math.sqrt(max(np.sum(squares**2) / (np.sum(squares) or 1.0), 1.0))
 
 

@@ -6,7 +6,7 @@ z = Kx, in a second group of rows. Unknown borders are a mask too, and so are mi
 under a lopsided blur. Where the noise is uneven, M² holds the trust in each pixel.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,8 +22,15 @@ from admmlib.operators.convolution import is_mirror_symmetric
 from admmlib.operators.mirrored import MirroredConvolution
 from admmlib.support.checks import Array, kernel_ready, nonnegative
 
+# Set by hand: the usual tolerance, and the tightest that the penalty is suited to.
+USUAL_TOL, TIGHTEST_TOL = 1e-3, 1e-10
+# Fitted by trial runs on pictures, with no derivation: the relaxations, and the penalties. The
+# gradient's is factor·(weight/range)·(USUAL_TOL/tol)^growth, with a (factor, growth) for plain
+# denoising and one for the rest. That of a mask's rows is FIT_FACTOR times its root.
 RELAXATION, RISING_RELAXATION = 1.9, 1.8
-USUAL_TOL = 1e-3
+PLAIN_PENALTY, OTHER_PENALTY, FIT_FACTOR = (60.0, 0.27), (25.0, 0.13), 0.3
+# Set by hand, so that a weight of zero has a penalty too.
+LEAST_PENALTY = 1e-10
 # Edges settle soonest under a small penalty, and flat areas under a large one. So a rising penalty
 # starts at this share of the suggested one, and is multiplied by RISE after each of the first
 # STAGES, which last this long without a blur and with one. Fitted on crops of five photographs.
@@ -40,6 +47,8 @@ class TotalVariation(Problem):
     """
 
     adapts_penalty = False
+    # The factor on the penalty before each of these iterations.
+    rises: Mapping[int, float] = {}
 
     def __init__(
         self,
@@ -53,7 +62,7 @@ class TotalVariation(Problem):
     ) -> None:
         self.scene, self.weight = scene, nonnegative(weight, "weight")
         self._image_block = int(shrink_first)
-        self._tightness = USUAL_TOL / max(tol, 1e-10) if 0 < tol < USUAL_TOL else 1.0
+        self._tightness = USUAL_TOL / max(tol, TIGHTEST_TOL) if 0 < tol < USUAL_TOL else 1.0
         # The model ignores a constant, but rounding and relative residuals do not.
         self.offset = 0.0 if shrink_first else float(scene.data.min() + scene.data.max()) / 2
         self.data = np.empty(scene.data.shape, dtype or scene.data.dtype)
@@ -69,9 +78,6 @@ class TotalVariation(Problem):
             seen = np.ones(self.data.shape, bool) if self.known is None else self.known
             self.data, self.known = np.pad(self.data, margins), np.pad(seen, margins)
         self.transform, self.prior = self._prior()
-        # The factor on the penalty before each of these iterations.
-        self.rises: dict[int, float] = {}
-        self._is_planar = scene.ndim == 2 and isinstance(self.transform, Gradient)
         if rising and self._is_planar and self.known is None and self._tightness == 1:
             length = STAGE_LENGTHS[self.blur is not None]
             self.rises = {k * length: RISE if k else FIRST_SHARE for k in range(STAGES + 1)}
@@ -87,6 +93,10 @@ class TotalVariation(Problem):
             rows = Stack([self.transform, self.blur or 1.0])
             blocks = [Block(prox.Zero(), rows), Block(both, -1.0)]
         super().__init__(blocks[::-1] if shrink_first else blocks)
+
+    @property
+    def _is_planar(self) -> bool:
+        return self.scene.ndim == 2 and isinstance(self.transform, Gradient)
 
     def _prior(self) -> tuple[Operator, prox.Function]:
         return self.scene.gradient(), prox.GroupL1(self.weight)
@@ -127,14 +137,13 @@ class TotalVariation(Problem):
 
     def suggest_penalty(self) -> Any:
         # The shrinkage's threshold, weight/penalty, does best at a fixed share of the range.
-        # All factors here are fitted by trial runs on pictures, and have no derivation.
         plain = self.blur is None and self.known is None
-        factor, growth = (60.0, 0.27) if plain else (25.0, 0.13)
+        factor, growth = PLAIN_PENALTY if plain else OTHER_PENALTY
         if self.scene.ndim > 1:
             # Nearly flat areas settle last, and sooner under a larger penalty.
             factor *= self._tightness**growth
-        penalty = max(factor * self.weight / self.scene.spread, 1e-10)
-        return penalty if self.known is None else (penalty, min(0.3 * penalty**0.5, 1.0))
+        penalty = max(factor * self.weight / self.scene.spread, LEAST_PENALTY)
+        return penalty if self.known is None else (penalty, min(FIT_FACTOR * penalty**0.5, 1.0))
 
     def fast_path(self, method: Any, penalty: Array) -> Any:
         symmetric = type(method).iterate is methods.Symmetric.iterate
