@@ -63,7 +63,7 @@ class Balancer:
         def relative(distance: float, scale: float, peak: float) -> float:
             return max(distance, noise) / max(scale, BALANCE_FLOOR * peak, noise, 1e-300)
 
-        factor = self.factor(
+        factor = self._factor(
             relative(primal, primal_scale, self.primal_peak),
             relative(dual, dual_scale, self.dual_peak) * self.ratio,
         )
@@ -72,7 +72,7 @@ class Balancer:
         self.dual_peak /= math.sqrt(factor)
         return factor
 
-    def factor(self, primal: float, dual: float) -> float:
+    def _factor(self, primal: float, dual: float) -> float:
         """The same from relative residuals. It is 1 except at the end of ever longer intervals."""
         if self.changes == MOST_CHANGES:
             return 1.0

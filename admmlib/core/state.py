@@ -351,7 +351,7 @@ class State(Iterate):
                 if not self.penalised[i].is_absent[j]:
                     own = self._targets[i][rows], self._products[i][rows], self.dual[rows]
                     passes.append((h, vectors.block_sums_pass(factors[i], own, weights)))
-        return norms, blocks, self.squared_norm(self.b)
+        return norms, blocks, self.inner(self.b, self.b)
 
     def _on_group(self, vector: Vector, j: int) -> Terms:
         rows, zero, dtype = self.problem.groups[j], self._zero_on[j], self.dual.dtype

@@ -7,7 +7,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -29,14 +29,6 @@ INNER_MOST_STEPS = 2000
 STEP_ROUNDINGS, EIGENVALUE_ROUNDINGS = 4, 100
 
 
-class Piece(NamedTuple):
-    """Rows of A, and their penalty: a number, or an array with an entry for each row."""
-
-    penalty: Any
-    operator: Operator
-    rows: slice
-
-
 class Penalised:
     """A block's operator A together with the penalty H.
 
@@ -55,19 +47,19 @@ class Penalised:
         self.operator, self.groups, self.penalty, self.dtype = operator, groups, penalty, dtype
         self.weights, self.function = weights, function
         self.is_grouped, self.is_absent = False, [False] * len(groups)
+        # A in pieces (penalty, operator, rows). A penalty is a number, or one for each row.
+        self.pieces: list[tuple[Any, Operator, slice]]
         if isinstance(operator, Stack) and operator.rows == groups:
             self.is_grouped, self.is_absent = True, [isinstance(A, Zeros) for A in operator.parts]
-            pieces = list(map(Piece, penalty.tolist(), operator.parts, groups))
+            pieces = zip(penalty.tolist(), operator.parts, groups, strict=True)
+            self.pieces = [piece for piece in pieces if not isinstance(piece[1], Zeros)]
         elif np.ptp(penalty) == 0:
-            pieces = [Piece(float(penalty[0]), operator, slice(None))]
+            self.pieces = [(float(penalty[0]), operator, slice(None))]
         else:
             sizes = [rows.stop - rows.start for rows in groups]
-            pieces = [Piece(np.repeat(penalty.astype(dtype), sizes), operator, slice(None))]
-        self.pieces = [
-            Piece(h if weights is None else h * weights[rows], part, rows)
-            for (h, part, rows), is_absent in zip(pieces, self.is_absent, strict=False)
-            if not is_absent
-        ]
+            self.pieces = [(np.repeat(penalty.astype(dtype), sizes), operator, slice(None))]
+        if weights is not None:
+            self.pieces = [(h * weights[rows], part, rows) for h, part, rows in self.pieces]
 
     @cached_property
     def terms(self) -> list[tuple[float, Operator]]:
@@ -112,35 +104,27 @@ class Penalised:
 
     def apply(self, x: Array, product: Array) -> None:
         """product = Ax. Rows in which the block plays no part are left as they are."""
-        if not self.is_grouped:
-            A = self.operator
-            A.apply_into(kernel_ready(x).reshape(A.in_shape), product.reshape(A.out_shape))
-            return
+        x = kernel_ready(x)
         for _, part, rows in self.pieces:
-            part.apply(x, product[rows])
+            part.apply_into(x.reshape(part.in_shape), product[rows].reshape(part.out_shape))
 
-    def weighted_adjoint(
-        self, vector: Array, out: Array, factor: float = 1.0, pieces: list[Piece] | None = None
-    ) -> None:
-        """out = factor·AᵀH·vector, over `pieces` or else all rows."""
-        terms, pieces = [], self.pieces if pieces is None else pieces
-        for penalty, part, rows in pieces:
+    def weighted_adjoint(self, vector: Array, out: Array, factor: float = 1.0) -> None:
+        """out = factor·AᵀH·vector."""
+        terms = []
+        for penalty, part, rows in self.pieces:
             entries = vector[rows]
             if isinstance(penalty, np.ndarray):
                 penalty, entries = 1.0, penalty * entries
             if type(part) is Identity:
                 terms.append((factor * penalty * part.factor, entries))
                 continue
-            is_alone = len(pieces) == 1 and out.dtype == entries.dtype
-            image = (
-                out.reshape(part.in_shape) if is_alone else np.empty(part.in_shape, entries.dtype)
-            )
-            part.adjoint_into(kernel_ready(entries).reshape(part.out_shape), image)
-            if is_alone:
+            entries = kernel_ready(entries).reshape(part.out_shape)
+            if len(self.pieces) == 1 and out.dtype == entries.dtype:
+                part.adjoint_into(entries, out.reshape(part.in_shape))
                 if factor * penalty != 1:
-                    image *= float(factor * penalty)
+                    out *= float(factor * penalty)
                 return
-            terms.append((factor * penalty, image.ravel()))
+            terms.append((factor * penalty, part.adjoint(entries).ravel()))
         vectors.combine(out.ravel(), terms)
 
     # The name that released programs use.
@@ -200,36 +184,13 @@ class LinearStep(Step):
         self.constant = None
         if np.any(term := function.linear_term_on(self.shape)):
             self.constant = term.astype(self.dtype, copy=False)
-        # A convolution shares the solve's transforms, which saves two of its four.
-        self.plain: list[Piece] = []
-        self.filters: list[tuple[Array, Array, slice]] = []
-        for piece in penalised.pieces:
-            symbol = self.equations.inverse and piece.operator.own_spectrum()
-            if symbol and not np.ndim(piece.penalty):
-                kind = np.result_type(self.dtype, 1j if symbol.basis == "fourier" else 1.0)
-                values = symbol.values.astype(kind)
-                self.filters.append((values, piece.penalty * values.conj(), piece.rows))
-            else:
-                self.plain.append(piece)
 
     def __call__(self, target: Array, x: Array, product: Array) -> float:
-        self.penalised.weighted_adjoint(target, self.scratch, 1.0, self.plain)
+        self.penalised.weighted_adjoint(target, self.scratch)
         if self.constant is not None:
             self.scratch += self.constant
-        if basis := self.equations.inverse:
-            coefficients = basis.analyse(self.scratch)
-            for _, adjoint, rows in self.filters:
-                filtered = basis.analyse(target[rows].reshape(self.shape))
-                filtered *= adjoint
-                coefficients += filtered
-            coefficients *= basis.values
-            for forward, _, rows in self.filters:
-                product[rows] = basis.synthesise(forward * coefficients, self.shape).ravel()
-            x[...] = basis.synthesise(coefficients, self.shape)
-        else:
-            x[...] = self.equations.solve(self.scratch, x)
-        for _, part, rows in self.plain:
-            part.apply_into(x.reshape(part.in_shape), product[rows].reshape(part.out_shape))
+        x[...] = self.equations.solve(self.scratch, x)
+        self.penalised.apply(x, product)
         return self.equations.error
 
 

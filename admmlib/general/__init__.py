@@ -3,6 +3,6 @@
 Three aids change the iterates: `scaling`, the splitting in `kkt`, and `acceleration`. None runs
 once a penalty is given. `entrywise` and `infeasibility` only look at the iterates.
 
-Unless a constant says otherwise, it is not derived. It was set by hand, and is checked on the
-random problems and the quadratic programs of benchmarks/general_solver.py.
+The constants that were set by hand are checked on the random problems and the quadratic programs
+of benchmarks/general_solver.py.
 """

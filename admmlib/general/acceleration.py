@@ -10,11 +10,12 @@ from admmlib.core.state import Notes, State
 from admmlib.kernels import anderson
 from admmlib.support.checks import Array
 
-# Customary values: the iterates that are mixed, and the ridge in the fit of their shares.
+# Set by hand, as is customary: the iterates that are mixed, and the ridge in the fit of the mix.
 MEMORY, RIDGE = 10, 1e-10
-# The nth jump is at most this many first steps over n^1.1. So the jumps have a finite sum,
-# and an iteration that never moves away from a solution still converges. Any size would do.
-JUMP_BUDGET = 1e6
+# The nth jump is at most JUMP_BUDGET first steps over n^JUMP_DECAY. So the jumps have a finite
+# sum, and an iteration that never moves away from a solution still converges. Both are set by
+# hand: any budget would do, and any power above 1.
+JUMP_BUDGET, JUMP_DECAY = 1e6, 1.1
 
 
 class Anderson:
@@ -22,8 +23,8 @@ class Anderson:
 
     def __init__(self, weights: Array) -> None:
         self.weights, self.step = weights, np.empty_like(weights)
-        self.images, self.steps = np.empty((2, MEMORY + 1, len(weights)))
-        self.gram = np.empty((MEMORY, MEMORY))
+        self.images, self.steps = np.zeros((2, MEMORY + 1, len(weights)))
+        self.gram = np.zeros((MEMORY, MEMORY))
         self.count, self.jumps, self.has_jumped = 0, 0, False
         self.length, self.budget = math.inf, 0.0
 
@@ -36,14 +37,10 @@ class Anderson:
             self.count, self.has_jumped = 0, False
             return
         self.length, self.budget = length, self.budget or JUMP_BUDGET * length
-        jump = math.inf
-        if self.count:
-            memory = self.images, self.steps, self.gram, self.count
-            jump = anderson.extrapolate(image, self.step, self.weights, *memory, RIDGE, point)
-        else:
-            self.images[-1], self.steps[-1] = image, self.step
+        memory = self.images, self.steps, self.gram, self.count
+        jump = anderson.extrapolate(image, self.step, self.weights, *memory, RIDGE, point)
+        self.has_jumped = self.count > 0 and jump <= self.budget / (self.jumps + 1) ** JUMP_DECAY
         self.count += 1
-        self.has_jumped = jump <= self.budget / (self.jumps + 1) ** 1.1
         self.jumps += self.has_jumped
         if not self.has_jumped:
             point[:] = image

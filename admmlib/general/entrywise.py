@@ -14,6 +14,7 @@ from admmlib.kernels import optimality
 from admmlib.operators.norms import term_sizes
 from admmlib.support.checks import Array
 
+# These are all set by hand.
 # A condition whose own terms vanish is judged against this share of its usual size,
 VANISHING = 1e-2
 # and against this share of the run's peak if the solution or its multiplier is zero.

@@ -19,14 +19,23 @@ from admmlib.prox import Function, Separable, Zero
 from admmlib.prox.quadratics import QuadraticForm
 from admmlib.support.checks import Array
 
+# These are all set by hand.
 EXACT = 1e-11
-# The inequality that a direction shows holds by at least this share of its terms.
-MARGIN = 1e-7
+# The inequality that a direction shows holds by at least this share of its terms, among which
+# each row counts for at least the second share of its usual size.
+MARGIN, LEAST_ROW = 1e-7, 1e-3
 # Entries below these shares of the largest are tried as zeros.
 NEGLIGIBLE = (1e-3, 1e-7)
 # How far out, in units of the variables' sizes, a domain and a function's slope are looked at.
 FAR, FARTHEST = 1e12, 1e24
-CLEANINGS = 5
+# A prox that moves less than this with the shortest step shows a slope, and not a domain.
+SLOPE_MOVE = 1e15 * SHORTEST_STEP
+# A search starts if λ or x has grown by this factor while the iterations doubled.
+GROWTH = 1.05
+# How often a guess is cleaned, by LSQR to this tolerance and with at least so many steps allowed.
+CLEANINGS, CLEANING_TOL, LEAST_EFFORT = 5, 1e-14, 50
+# A guess is dropped if it misses by this share, or if no more than this share survives cleaning.
+HOPELESS = 0.1
 # A residual stands still if it moves by less than this share while the iterations double.
 # A model nearly always has a solution, so its share is smaller.
 STALL, MODEL_STALL = 0.1, 1e-3
@@ -63,7 +72,7 @@ class InfeasibilitySearch:
         earlier, self.earlier = self.earlier, now
         if not earlier:
             return None
-        effort = 50 + self.state.iteration // 2
+        effort = LEAST_EFFORT + self.state.iteration // 2
         with np.errstate(all="ignore"):
             if may_lack[0] and _has_grown(now[0], earlier[0], 1 / scaled.scales.rows):
                 self.direction = separating_direction(scaled, now[0] - earlier[0], effort)
@@ -86,7 +95,7 @@ class InfeasibilitySearch:
 
 
 def _has_grown(new: Array, old: Array, units: Array) -> bool:
-    return bool(np.abs(new / units).max(initial=0) > 1.05 * np.abs(old / units).max(initial=0))
+    return bool(np.abs(new / units).max(initial=0) > GROWTH * np.abs(old / units).max(initial=0))
 
 
 def separating_direction(scaled: ScaledProblem, guess: Array, effort: int) -> Array | None:
@@ -103,12 +112,12 @@ def separating_direction(scaled: ScaledProblem, guess: Array, effort: int) -> Ar
             held = normal - escape
             farthest = _project(scaled, reach * held)
             lead = y @ scaled.b - held @ farthest
-            size = np.abs(y) @ (np.abs(scaled.b) + 1e-3 * scales.rows)
+            size = np.abs(y) @ (np.abs(scaled.b) + LEAST_ROW * scales.rows)
             if not lead > MARGIN * (size + np.abs(held) @ np.abs(farthest)):
                 break
             if np.all(np.abs(escape) <= EXACT * terms):
                 return y
-            if np.abs(escape * scales.columns).max() > 0.1 * np.abs(terms * scales.columns).max():
+            if np.abs(escape * scales.columns).max() > HOPELESS * (terms * scales.columns).max():
                 break
             unbounded |= np.abs(escape) > EXACT * terms
             weights = unbounded / np.where(terms > 0, terms, 1)
@@ -132,7 +141,7 @@ def descending_ray(scaled: ScaledProblem, guess: Array, effort: int) -> Array | 
         for _ in range(CLEANINGS):
             d = _pruned(_recession(scaled, FARTHEST * d), units, EXACT)
             defect, terms = np.abs(forward(d)), term_sizes(forward, d)
-            if np.max(defect / usual) > 0.1 * max(np.max(terms / usual), 1):
+            if np.max(defect / usual) > HOPELESS * max(np.max(terms / usual), 1):
                 break
             if np.all(defect <= EXACT * terms):
                 if _descends(scaled, d):
@@ -196,11 +205,11 @@ def _into_null_space(
         weights * forward(v),
         len(v),
         effort,
-        1e-14,
+        CLEANING_TOL,
     )
     cleaned = v - free * change
     # If little is left, it is rounding.
-    is_found = steps < effort and np.abs(cleaned / units).max() > 0.1
+    is_found = steps < effort and np.abs(cleaned / units).max() > HOPELESS
     return _pruned(cleaned, units, EXACT) if is_found else 0 * v
 
 
@@ -216,8 +225,7 @@ class _Domain(Function):
 
     def prox_into(self, x: Array, step: Any, out: Array) -> None:
         self.function.prox_into(x, SHORTEST_STEP, out)
-        # What is left of the function's own slope.
-        np.copyto(out, x, where=np.abs(out - x) < 1e15 * SHORTEST_STEP)
+        np.copyto(out, x, where=np.abs(out - x) < SLOPE_MOVE)
 
 
 def constraints_alone(scaled: ScaledProblem) -> Problem:

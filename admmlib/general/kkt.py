@@ -19,9 +19,10 @@ from admmlib.kernels import optimality
 from admmlib.operators.saddle import SaddleSystem
 from admmlib.support.checks import Array
 
-# The most multiplications in a factorisation: a budget. For a sparse system the count is loose.
-DENSE_WORK, SPARSE_WORK = 1e8, 1e10
-# Rows and quadratics need no penalty. This much keeps the KKT system definite.
+# Set by hand: the most multiplications in a factorisation. Their count is loose for a sparse
+# system, which is one with at most this share of nonzeros.
+DENSE_WORK, SPARSE_WORK, SPARSE_DENSITY = 1e8, 1e10, 0.05
+# Set by hand: rows and quadratics need no penalty, but this much keeps the KKT system definite.
 REGULARISATION = 1e-7
 # The limits on the penalties were fitted on the benchmark's 25 Maros-Meszaros problems.
 # Penalties change at growing intervals and finitely often, so the proof holds from the last on.
@@ -30,6 +31,8 @@ FIRST_INTERVAL, INTERVAL_GROWTH, MOST_CHANGES = 10, 1.05, 200
 LARGEST_CHANGE, REACH = 10.0, 1e7
 # A variable and its subgradient are kept as one sum, in which neither is this much the smaller.
 LOPSIDED = 1e5
+# Set by hand: a move below this share of the point is rounding.
+NOISE = 1e-14
 
 
 def kkt_system(stacked: ScaledProblem) -> SaddleSystem | None:
@@ -42,7 +45,7 @@ def kkt_system(stacked: ScaledProblem) -> SaddleSystem | None:
         scipy.sparse.issparse(part.function.hessian) for part in stacked.quadratics
     ):
         work, density = system.work()
-        if work > (DENSE_WORK if density > 0.05 else SPARSE_WORK):
+        if work > (DENSE_WORK if density > SPARSE_DENSITY else SPARSE_WORK):
             return None
     return system
 
@@ -125,7 +128,7 @@ class KKTSplitting(Iterate):
         point, metric = self.point, self.metric
         subgradient = metric * (self.before - point)
         moved, turned = np.abs(point - earlier[0]), np.abs(subgradient - earlier[1]) / metric
-        noise = 1e-14 * (np.abs(point) + np.abs(self.before)) + 1e-300
+        noise = NOISE * (np.abs(point) + np.abs(self.before)) + 1e-300
         for function, _, entries in self.stacked.others:
             rise, run = turned[entries] + noise[entries], moved[entries] + noise[entries]
             ratio = rise / run if function.is_entrywise else rise.sum() / run.sum()

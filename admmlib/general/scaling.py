@@ -4,6 +4,7 @@ Each datum gives an equation, such as |Aⱼₖ|·size(xₖ) ≈ size(row j). The
 fitted to them all by least squares. A change of units shifts them, and changes nothing else.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -17,13 +18,21 @@ from admmlib.support.checks import Array
 
 # By the convention of QP files, a bound this large is a way to write infinity.
 INFINITE = 1e19
-# With so short a step, a prox is the projection onto its function's domain.
-SHORTEST_STEP = 1e-40
-# The weight of a bound, which may be far from where its variable lies; the logarithm by
-# which an equation may miss before it counts for less; and the share of the data that is noise.
-LOOSE_BOUND, OUTLIER, NOISE = 0.2, 2.0, 1e-12
-# Up to this many unknowns, a dense solve is quicker than conjugate gradients.
-DENSE_FIT = 150
+# The rest are set by hand, but for the last.
+# With the shortest step a prox projects onto its function's domain, and with the longest it
+# minimises. A probe has settled if a longer step, or a farther point, moves it by these shares.
+SHORTEST_STEP, LONGEST_STEP, SETTLED_MINIMUM, SETTLED_END = 1e-40, 1e24, 0.01, 1e-3
+# A domain's end is looked for from here. A slope's step lies within this many decades of 1.
+BEYOND, DECADES = 1e3 * INFINITE, 30
+# The weight of a bound, which may be far from where its variable lies; the logarithm by which an
+# equation may miss before it counts for less; and the rounds of the fit that find such misses.
+LOOSE_BOUND, OUTLIER, ROUNDS = 0.2, 2.0, 3
+# Data is noise below this share of its largest entry, which counts for at most LARGEST_DATUM.
+NOISE, LARGEST_DATUM = 1e-12, 100
+# The weight that draws to 1 any size of which the data says nothing; and a logarithm's limit.
+RIDGE, LARGEST_LOGARITHM = 1e-9, 150
+# Up to this many unknowns a dense solve is quicker than conjugate gradients, with their limits.
+DENSE_FIT, CG_TOL, CG_STEPS = 150, 1e-6, 300
 # Derived: slopes are found by bisection over sixty decades, so eleven halvings leave 3%. Without
 # the aids even that would let the units show, since balancing has a threshold.
 ROUGH_HALVINGS, FINE_HALVINGS = 11, 22
@@ -83,8 +92,7 @@ class _LogLeastSquares:
         columns = np.concatenate([first, second, first, second, diagonal])
         u, w = np.zeros(size), weight
         for _ in range(rounds):
-            # The last term sets to 1 any size of which the data says nothing.
-            values = np.concatenate([w, -w * share, -w * share, w * share**2, np.full(size, 1e-9)])
+            values = np.concatenate([w, -w * share, -w * share, w * share**2, np.full(size, RIDGE)])
             rhs = np.bincount(first, w * target, size) - np.bincount(
                 second, w * share * target, size
             )
@@ -96,10 +104,10 @@ class _LogLeastSquares:
 
                 sparse = scipy.sparse.csr_array((values, (rows, columns)), (size, size))
                 jacobi = scipy.sparse.diags_array(1 / sparse.diagonal())
-                u = cg(sparse, rhs, u, rtol=1e-6, maxiter=300, M=jacobi)[0]
+                u = cg(sparse, rhs, u, rtol=CG_TOL, maxiter=CG_STEPS, M=jacobi)[0]
             miss = np.abs(u[first] - share * u[second] - target)
             w = weight * OUTLIER / np.maximum(miss, OUTLIER)
-        return np.asarray(np.exp(np.clip(u, -150, 150)))
+        return np.asarray(np.exp(np.clip(u, -LARGEST_LOGARITHM, LARGEST_LOGARITHM)))
 
 
 def find_scales(stacked: StackedProblem, halvings: int) -> Scales:
@@ -137,13 +145,14 @@ def find_scales(stacked: StackedProblem, halvings: int) -> Scales:
         for part in stacked.others:
             owners = column[part.entries]
             add(owners, cost, 1, 1 / _slopes(part, sizes[owners], halvings))
-        sizes = equations.fit(3)
+        sizes = equations.fit(ROUNDS)
     return Scales(sizes[column], sizes[row], float(sizes[cost]))
 
 
 def _without_noise(data: Array) -> Array:
     """Data that was computed holds rounding errors in place of zeros. They tell no size."""
-    return np.where(np.abs(data) > NOISE * min(np.abs(data).max(initial=0), 100), data, 0)
+    largest = min(np.abs(data).max(initial=0), LARGEST_DATUM)
+    return np.where(np.abs(data) > NOISE * largest, data, 0)
 
 
 def _unknowns(stacked: StackedProblem) -> tuple[Array, Array]:
@@ -174,18 +183,17 @@ def _curvatures(stacked: StackedProblem) -> Array:
     return out
 
 
-def _minimiser_and_bounds(part: Part) -> list[tuple[Array, float]]:
+def _minimiser_and_bounds(part: Part) -> Iterator[tuple[Array, float]]:
     """Where the function is least, and where its domain ends; each with its weight in the fit."""
     zero = np.zeros(part.shape).ravel()
-    resting, nearer = part.prox(zero, 1e24), part.prox(zero, 1e23)
+    resting, nearer = part.prox(zero, LONGEST_STEP), part.prox(zero, LONGEST_STEP / 10)
     # A function with no minimum runs off with the step, and tells no size.
-    found = [(np.where(np.abs(resting - nearer) <= 0.01 * np.abs(nearer), resting, 0), 1.0)]
-    for far in (-1e3 * INFINITE, 1e3 * INFINITE):
+    found = [np.where(np.abs(resting - nearer) <= SETTLED_MINIMUM * np.abs(nearer), resting, 0)]
+    for far in (-BEYOND, BEYOND):
         end, other = part.prox(zero + far, SHORTEST_STEP), part.prox(zero + 2 * far, SHORTEST_STEP)
-        is_end = (np.abs(end) < INFINITE) & (np.abs(end - other) <= 1e-3 * np.abs(end))
-        found.append((np.where(is_end & (np.abs(end) > SHORTEST_STEP), end, 0), LOOSE_BOUND))
-    sizes, weights = zip(*found, strict=True)
-    return list(zip(_without_noise(np.array(sizes)), weights, strict=True))
+        is_end = (np.abs(end) < INFINITE) & (np.abs(end - other) <= SETTLED_END * np.abs(end))
+        found.append(np.where(is_end & (np.abs(end) > SHORTEST_STEP), end, 0))
+    return zip(_without_noise(np.array(found)), (1.0, LOOSE_BOUND, LOOSE_BOUND), strict=True)
 
 
 def _slopes(part: Part, sizes: Array, halvings: int) -> Array:
@@ -200,9 +208,9 @@ def _slopes(part: Part, sizes: Array, halvings: int) -> Array:
             return (move if each else move.mean()) > 1 / 16
 
         # A constraint's prox is the same for every step.
-        if np.any(moves := moves_far(30.0)):
+        if np.any(moves := moves_far(DECADES)):
             exponent: Any = 0.0
             for halving in range(1, halvings + 1):
-                exponent += np.where(moves_far(exponent), -30, 30)[()] / 2**halving
+                exponent += np.where(moves_far(exponent), -DECADES, DECADES)[()] / 2**halving
             slopes = np.maximum(slopes, moves * sizes / (4 * 10.0**exponent))
     return slopes

@@ -21,6 +21,9 @@ MOST_LINES = 200_000
 MOST_ENTRIES = 2_000_000
 # An operator that holds no matrix is written out if neither side is longer than this.
 WRITTEN_OUT = 400
+# Also set by hand: the share of nonzeros above which a matrix is multiplied as a dense one, and
+# the share of its row and column below which a written-out entry is rounding.
+DENSE_SHARE, NOISE = 0.1, 1e-14
 
 
 class Part(NamedTuple):
@@ -141,7 +144,7 @@ class StackedProblem:
             for weight, A in function.curvature_terms(shape):
                 if (M := _entries(A)) is None:
                     return None
-                if M.nnz > math.prod(M.shape) / 10 and M.shape[1] ** 2 <= MOST_ENTRIES:
+                if M.nnz > DENSE_SHARE * math.prod(M.shape) and M.shape[1] ** 2 <= MOST_ENTRIES:
                     M = M.toarray()
                 elif np.sum(np.bincount(M.row) ** 2.0) > MOST_ENTRIES:
                     return None
@@ -166,7 +169,7 @@ def _entries(A: Operator) -> Any:
         matrix = np.array([A.apply(e).ravel() for e in np.eye(A.shape[1])]).T
         # A transform leaves rounding errors where its matrix has zeros.
         size = np.abs(matrix)
-        matrix[size < 1e-14 * np.minimum(size.max(axis=0), size.max(axis=1)[:, None])] = 0
+        matrix[size < NOISE * np.minimum(size.max(axis=0), size.max(axis=1)[:, None])] = 0
     if matrix is None or matrix.size > MOST_ENTRIES:
         return None
     matrix = scipy.sparse.coo_array(matrix, dtype=np.float64, copy=True)

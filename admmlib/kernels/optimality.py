@@ -5,6 +5,9 @@ import numpy as np
 from admmlib.kernels.jit import kernel
 from admmlib.support.checks import Array
 
+# Derived: it undoes the hundredth in `general.entrywise.VANISHING`, which the floor contains.
+FLOOR_TO_LEVEL = 100
+
 
 @kernel
 def conditions(
@@ -55,8 +58,8 @@ def worst(
     """The largest |defect|/max(scale, floor·usual), and Σ|defect·point|, both less rounding."""
     largest = effect = 0.0
     for i in range(start, stop):
-        # The 100 is set by hand, and matches the hundredth of `usual` that is the common floor.
-        excess = abs(defect[i]) - rounding * (scale[i] + min(100 * floor, 1.0) * usual[i])
+        expected = min(FLOOR_TO_LEVEL * floor, 1.0) * usual[i]
+        excess = abs(defect[i]) - rounding * (scale[i] + expected)
         if not excess <= 0:
             largest = max(largest, excess / max(scale[i], floor * usual[i], 1e-300))
             effect += excess * abs(point[i])

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from admmlib.kernels.shrinkage import shrink_groups
 from admmlib.prox.base import Function, number_or_array
 from admmlib.support.checks import Array, nonnegative
 
@@ -41,8 +42,7 @@ class GroupL1(AxisNorm):
         return self.weight * float(np.sum(lengths(x), dtype=np.float64))
 
     def prox_into(self, x: Array, step: Any, out: Array) -> None:
-        shares = _shares_below(lengths(x), step * self.weight)
-        np.multiply(x, np.subtract(1, shares, out=shares), out=out)
+        shrink_groups(x, out, step * self.weight)
 
 
 class MaxLength(AxisNorm):
@@ -56,20 +56,15 @@ class MaxLength(AxisNorm):
 
     def prox_into(self, x: Array, step: Any, out: Array) -> None:
         sizes = lengths(x)
-        level = _clipping_level(sizes.ravel(), step * self.weight)
-        np.multiply(x, _shares_below(sizes, level), out=out)
+        level = x.dtype.type(_clipping_level(sizes.ravel(), step * self.weight))
+        np.divide(level, np.maximum(sizes, level or 1, out=sizes), out=sizes)
+        np.multiply(x, sizes, out=out)
 
 
 def lengths(x: Array) -> Array:
     """The Euclidean lengths of the vectors along the first axis."""
     squares = np.atleast_1d(np.einsum("i...,i...->...", x, x))
     return np.asarray(np.sqrt(squares, out=squares))
-
-
-def _shares_below(sizes: Array, level: float) -> Array:
-    """min(level/size, 1) for each size, in its place."""
-    level = sizes.dtype.type(level)
-    return np.asarray(np.divide(level, np.maximum(sizes, level or 1, out=sizes), out=sizes))
 
 
 def _clipping_level(sizes: Array, total: float) -> float:

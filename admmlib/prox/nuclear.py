@@ -33,8 +33,6 @@ class Nuclear(AxisNorm):
         gram = _gram(wide)
         if not np.isfinite(gram).all():
             return math.nan
-        if x.dtype == np.float32:
-            return self.weight * float(np.sqrt(np.linalg.eigvalsh(gram).clip(0)).sum())
         # Near zero, roots of eigenvalues keep only 8 digits. The rotated rows' lengths keep all.
         rotated = np.linalg.eigh(gram)[1].T @ wide
         return self.weight * float(np.linalg.norm(rotated, axis=1).sum())

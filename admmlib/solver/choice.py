@@ -6,6 +6,9 @@ from admmlib.core.steps import has_direct_step
 from admmlib.methods import Method
 from admmlib.methods.substitution import PredictAndCorrect
 
+# Set by hand: this r is a relaxation of 1.6, the customary value.
+FIRST_STEP = 0.6
+
 
 def choose_method(problem: Problem) -> Method:
     """Exact steps where every block has a prox or a linear solve; otherwise linearized."""
@@ -16,8 +19,7 @@ def choose_method(problem: Problem) -> Method:
         return methods.Linearized()
     if len(problem.blocks) == 1:
         return methods.Linearized(first_step="exact")
-    # r = 0.6 is a relaxation of 1.6, the customary value.
-    return methods.Symmetric(0.6) if len(problem.blocks) == 2 else methods.Substitution("backward")
+    return methods.Symmetric(FIRST_STEP) if len(problem.blocks) == 2 else methods.Substitution()
 
 
 def check_method(method: Method, problem: Problem) -> None:

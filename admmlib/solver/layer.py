@@ -59,9 +59,9 @@ class GeneralLayer:
         # A picture's iterations are so cheap that the aids cost more than they gain.
         is_free = is_free and not problem.is_model and not self.scaled.is_picture
         self.aids: dict[str, Any] = {}
-        if is_free if equilibrate is None else equilibrate:
+        if equilibrate or (equilibrate is None and is_free):
             self.aids["equilibrate"] = True
-        if is_free and self._suits_acceleration() if accelerate is None else accelerate:
+        if accelerate or (accelerate is None and is_free and self._suits_acceleration()):
             self.aids["accelerate"] = True
 
     def first_state(self, is_default: bool, start: Start) -> Iterate:
@@ -85,15 +85,11 @@ class GeneralLayer:
     ) -> ConvergenceMonitor:
         """A model is judged by its norms, and any other problem by its entries too."""
         is_model, is_given = state.problem.is_model, self.method.penalty is not None
-        arguments = state, tol, max_iter, self.stop, is_given
-        by_entry = self.must_equilibrate or (
-            not is_model and isinstance(state, State | KKTSplitting)
-        )
-        monitor = (
-            EntrywiseMonitor(self.scaled, *arguments)
-            if by_entry
-            else ConvergenceMonitor(*arguments)
-        )
+        is_own = not is_model and isinstance(state, State | KKTSplitting)
+        kind: Any = ConvergenceMonitor
+        if is_own or self.must_equilibrate:
+            kind = partial(EntrywiseMonitor, self.scaled)
+        monitor: ConvergenceMonitor = kind(state, tol, max_iter, self.stop, is_given)
         solve_again = partial(solve, max_iter=max(max_iter, FEASIBILITY_ITERATIONS), progress=False)
         is_steady = is_model or (is_given and not self.aids)
         monitor.search = InfeasibilitySearch(self.scaled, state, is_steady, solve_again)

@@ -7,6 +7,7 @@ from contextvars import ContextVar
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
+# Set by hand.
 LONG_RUN_SECONDS = 1.0
 
 _whole_call: ContextVar[Any] = ContextVar("whole_call", default=None)

@@ -84,7 +84,7 @@ def test_a_vanished_scale_is_replaced_by_its_peak_in_the_new_penalty_s_norm():
 
 def test_the_penalty_changes_only_finitely_often():
     balancer = Balancer()
-    assert sum(balancer.factor(1.0, 1e-9) != 1 for _ in range(5000)) == MOST_CHANGES
+    assert sum(balancer.update(Distances(1, 1, 1e-9, 1)) != 1 for _ in range(5000)) == MOST_CHANGES
 
 
 def test_the_first_penalty_is_the_mean_curvature_that_the_constraint_sees():

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from admmlib.kernels import vectors
+from admmlib.kernels import shrinkage, vectors
 from admmlib.operators import Gradient
 from admmlib.support import threads
 from tests.judges import PRECISIONS, assert_close, normal
@@ -100,6 +100,7 @@ def every_kernel(dtype, side):
         lambda: vectors.squared_norm(terms),
         lambda: vectors.inner(a, b),
         vectors.block_sums_pass((2, -3), (a, b, flat), None),
+        lambda: shrinkage.shrink_groups(field, out, 0.5),
         lambda: Gradient((side, side), boundary="reflect").apply_into(field[0], out),
         lambda: Gradient((side, side)).adjoint_into(field, out[0]),
     ]
