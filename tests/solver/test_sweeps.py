@@ -1,6 +1,7 @@
 """`sweep` gives the same frame here, on threads, in processes and on a cluster."""
 
 import multiprocessing
+import re
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from types import SimpleNamespace
@@ -44,10 +45,13 @@ def executor(request):
         with ThreadPoolExecutor(3) as pool:
             yield pool
     elif request.param == "processes":
-        with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
             yield pool
     else:
-        with local_cluster(1, threads_per_worker=2) as cluster, cluster.get_client() as client:
+        with (
+            local_cluster(1, threads_per_worker=2, processes=False) as cluster,
+            cluster.get_client() as client,
+        ):
             yield client
 
 
@@ -82,6 +86,26 @@ def test_an_error_names_its_point(executor):
     with pytest.raises(ZeroDivisionError) as caught:
         sweep(reciprocal, {"x": [1, 0, 2]}, executor)
     assert caught.value.__notes__ == ["at the grid point {'x': 0}"]
+
+
+def test_an_error_cancels_the_points_that_have_not_begun():
+    def fail_first(turn):
+        begun.append(turn)
+        released.wait(60 * turn)
+        return 1 / turn
+
+    begun, released = [], threading.Event()
+    with ThreadPoolExecutor(1) as pool:
+        with pytest.raises(ZeroDivisionError):
+            sweep(fail_first, {"turn": range(5)}, pool)
+        released.set()
+    assert begun in ([0], [0, 1])
+
+
+def test_without_an_executor_a_call_has_every_thread(monkeypatch, capsys):
+    monkeypatch.setattr(threads, "_available", lambda: 4)
+    assert list(sweep(threads.thread_count, [{}], progress=True)["value"]) == [4]
+    assert re.search(r"sweep: .*0/1", capsys.readouterr().err)
 
 
 def test_overlapping_calls_have_one_thread_and_restore_the_rest(monkeypatch):

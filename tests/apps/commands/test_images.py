@@ -233,7 +233,7 @@ def test_results_do_not_depend_on_the_workers():
     for index in range(3):
         np.save(f"{index}.npy", np.float32(CLEAN + 5 * index * GRAIN))
     line = "denoise 0.npy 1.npy 2.npy --weight 9 -o"
-    with local_cluster(1, threads_per_worker=2) as cluster:
+    with local_cluster(1, threads_per_worker=2, processes=False) as cluster:
         assert run(f"{line} cluster --scheduler {cluster.scheduler_address}") == 0
     assert run(f"{line} here") == run(f"{line} processes --jobs 2") == 0
     assert len(contents("here")) == 3

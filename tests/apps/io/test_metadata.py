@@ -4,6 +4,8 @@ import contextlib
 import io
 import itertools
 import struct
+import warnings
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -357,3 +359,227 @@ def test_a_microscopes_units_become_microns_and_seconds(length, microns, time, s
     about |= {"axes": "TYX", "TimeIncrement": 3, "TimeIncrementUnit": time}
     tifffile.imwrite("a.tif", RANDOM[0], ome=True, metadata=about)
     assert read_image("a.tif").spacing == pytest.approx({"X": 2 * microns, "T": 3 * seconds})
+
+
+def said(name, picture):
+    """What writing `picture` to `name` says is lost."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        write_image(name, picture)
+    return "".join(str(found.message).removeprefix(f"not kept in {name}: ") for found in caught)
+
+
+@pytest.mark.parametrize(
+    ("name", "fields", "lost"),
+    [
+        ("a.png", {"png": {b"cICP": b"abcd"}}, ""),
+        ("a.tif", {"png": {b"cICP": b"abcd"}}, "the HDR colour data"),
+        ("a.bmp", {"png": {b"sRGB": b"\0"}}, "the gamma"),
+        ("a.npy", {"profile": b"p"}, "the colour profile"),
+        ("a.jpg", {"profile": bytes(100_000), "dpi": (20, 65535)}, ""),
+        ("a.jpg", {"xmp": bytes(65500), "text": {"Comment": "é" * 32750}}, ""),
+        ("a.jpg", {"xmp": bytes(65501), "exif": bytes(65501)}, "the EXIF data; the XMP data"),
+        ("a.jpg", {"text": {"Comment": "é" * 32751, "A": "b"}}, "the text under Comment, A"),
+        ("a.jpg", {"dpi": (72, 1e6), "spacing": {"X": 1}}, "the pixel size"),
+        ("a.tif", {"dpi": (72, 1e12)}, "the resolution"),
+        ("a.jpg", {"no_data": 0}, "the no-data value"),
+        ("a.png", {"tiff": {"colormap": 1}}, "the colour map"),
+        ("a.png", {"tiff": {"photometric": 0}}, "the colour map"),
+        ("a.png", {"tiff": {"metadata": {"a": 1}}}, "the axes and the TIFF's description"),
+        (
+            "a.png",
+            {"tiff": {"description": b"d", "extratags": [1]}},
+            "the axes and the TIFF's description",
+        ),
+        ("a.png", {"tiff": {"extratags": [1]}}, "the TIFF's other tags"),
+        ("a.png", {"tiff": {"resolution": (1, 2)}}, "the pixels' scale"),
+        ("a.png", {"tiff": {"resolution": (1, 1)}}, ""),
+        ("a.png", {"tiff": {"resolution": (1, 2)}, "dpi": (1, 2)}, ""),
+        ("a.png", {"channel_names": ("a",), "dropped": ("this",)}, "this; the channel names"),
+    ],
+)
+def test_the_warning_names_exactly_what_is_lost(name, fields, lost):
+    assert said(name, Picture(RGBA[..., 0], **fields)) == lost
+
+
+@pytest.mark.parametrize(
+    ("chunks", "lost"),
+    [
+        ({b"sCAL": b"\1"}, ("the calibration",)),
+        ({b"pCAL": b"\1"}, ("the calibration",)),
+        ({b"pHYs": struct.pack(">2IB", 1, 1, 0)}, ()),
+        ({b"pHYs": struct.pack(">2IB", 1, 2, 0)}, ("the pixels' aspect ratio",)),
+    ],
+)
+def test_a_pngs_other_chunks_are_noted_on_reading(chunks, lost):
+    write_image("a.png", Picture(DEEP, png=chunks))
+    assert read_image("a.png").dropped == lost
+
+
+@pytest.mark.parametrize(
+    ("mode", "name", "options", "lost"),
+    [
+        ("CMYK", "a.jpg", {"icc_profile": b"inks"}, ("the CMYK inks and their profile",)),
+        (
+            "L",
+            "a.jpg",
+            {"extra": b"\xff\xed\0\x10Photoshop 3.0\0"},
+            ("the IPTC and Photoshop data",),
+        ),
+        (
+            "RGB",
+            "a.mpo",
+            {"save_all": True, "append_images": [Image.new("RGB", (2, 2))]},
+            ("the further images in the file",),
+        ),
+    ],
+)
+def test_what_no_output_can_keep_is_noted_on_reading(mode, name, options, lost):
+    Image.new(mode, (2, 2)).save(name, **options)
+    picture = read_image(name)
+    assert (picture.dropped, picture.profile, picture.dpi, picture.text) == (lost, None, None, {})
+
+
+@pytest.mark.parametrize(
+    ("options", "lost"),
+    [
+        ({"extratags": [(33723, 1, 8, b"the iptc")]}, "the IPTC and Photoshop data"),
+        ({"extratags": [(42113, 2, 0, "none")]}, "the no-data value"),
+        ({"extratags": [(60000 + n, 3, 1, 1) for n in range(2)]}, "the tags 60000 60001"),
+        ({"extratags": [(318, 5, 2, (1, 3, 1, 3))], "byteorder": ">"}, "the tags WhitePoint"),
+        ({"extratags": [(318, 5, 2, (1, 3, 1, 3)), (33432, 2, 0, "Me")]}, ""),
+        ({"bits": 12}, "the depth of 12 bits (the values are the same, in uint16)"),
+    ],
+)
+def test_a_tiffs_tags_are_kept_or_named(options, lost):
+    (write_packed if "bits" in options else tifffile.imwrite)("a.tif", DEEP >> 4, **options)
+    assert said("b.tif", read_image("a.tif")) == lost
+
+
+def test_a_thumbnail_is_named_and_pages_must_be_alike():
+    for kind in (1, 0):
+        with tifffile.TiffWriter(f"{kind}.tif") as tiff:
+            tiff.write(DEEP, metadata=None)
+            tiff.write(DEEP[:2], subfiletype=kind, metadata=None)
+    assert read_image("1.tif").dropped == ("the reduced copies",)
+    with pytest.raises(ValueError, match="pages differ in size"):
+        read_image("0.tif")
+
+
+@pytest.mark.parametrize("name", ["a.png", "a.webp"])
+def test_an_animation_is_refused(name):
+    Image.new("L", (2, 2)).save(name, save_all=True, append_images=[Image.new("L", (2, 2), 99)])
+    with pytest.raises(ValueError, match="animations are not read"):
+        read_image(name)
+
+
+def test_a_jpegs_step_is_that_of_its_lowest_frequencies():
+    Image.new("L", (8, 8)).save("a.jpg", qtables=[list(range(1, 65))])
+    assert read_image("a.jpg").jpeg_step == (1 + 2 + 9 + 10) / 4
+
+
+@pytest.mark.parametrize(
+    ("tags", "dpi"),
+    [({282: 5, 283: 6}, (5, 6)), ({282: 5}, None), ({282: 5, 283: 0}, None), ({296: 1}, None)],
+)
+def test_a_resolution_in_exif_counts_only_if_it_is_whole(tags, dpi):
+    (exif := Image.Exif()).update(tags)
+    Image.new("L", (2, 2)).save("a.jpg", exif=exif)
+    assert read_image("a.jpg").dpi == dpi
+
+
+@pytest.mark.parametrize("unit", ["inch", "centimeter"])
+def test_a_jpeg_states_its_resolution_in_either_unit(tmp_path, unit):
+    Image.new("L", (2, 2)).save("a.jpg", dpi=(50, 100))
+    data = (tmp_path / "a.jpg").read_bytes()
+    (tmp_path / "a.jpg").write_bytes(data[:13] + bytes([1 + (unit != "inch")]) + data[14:])
+    assert read_image("a.jpg").dpi == ((50, 100) if unit == "inch" else (127, 254))
+
+
+def test_a_profile_made_of_primaries_has_them_and_no_date():
+    swapped = struct.pack(">8I", 31270, 32900, 30000, 60000, 64000, 33000, 15000, 6000)
+    write_image("a.tif", Picture(RGBA[..., :3], 2, png={b"cHRM": swapped}))
+    profile, srgb = read_image("a.tif").profile, ImageCms.createProfile("sRGB")
+    shown = ImageCms.profileToProfile(
+        Image.new("RGB", (1, 1), (128, 0, 0)), io.BytesIO(profile), srgb
+    )
+    assert shown.getpixel((0, 0)) == pytest.approx((0, 128, 0), abs=2)
+    assert struct.unpack_from(">6H", profile, 24) == (2000, 1, 1, 0, 0, 0)
+    for chunks, channels, space in [
+        ({b"sRGB": b"\0"}, 1, b"GRAY"),
+        ({b"sRGB": b"\0", b"cHRM": swapped}, 3, b"RGB "),
+    ]:
+        write_image("a.tif", Picture(RGBA[..., :channels], 2, png=chunks))
+        profile = read_image("a.tif").profile
+        assert profile[16:20] == space
+    assert "sRGB" in ImageCms.getProfileDescription(io.BytesIO(profile))
+    write_image("a.tif", Picture(DEEP, png={b"cHRM": bytes(32)}))
+    assert read_image("a.tif").profile is None
+
+
+def test_imagej_gives_each_axis_its_own_unit():
+    about = {"axes": "TZCYX", "unit": "mm", "yunit": "um", "zunit": "nm", "spacing": 500}
+    about |= {"finterval": 2, "Labels": ["red", "green"] * 4}
+    stack = np.zeros((2, 2, 2, 3, 4), "u1")
+    for more, seconds in [({}, 2), ({"tunit": "min"}, 120)]:
+        tifffile.imwrite("a.tif", stack, imagej=True, resolution=(4, 2), metadata=about | more)
+        again = copy("a.tif", "b.tif")
+        assert again.spacing == {"X": 250, "Y": 0.5, "Z": 0.5, "T": seconds}
+        assert (again.axes, again.channel_names) == ("TZCYX", ("red", "green"))
+
+
+def test_several_ome_images_are_written_to_one_little_endian_file():
+    with tifffile.TiffWriter("a.tif", ome=True, byteorder=">") as tiff:
+        for stack in RANDOM:
+            tiff.write(stack, metadata={"axes": "ZYX"})
+    text = tifffile.tiffcomment("a.tif").replace("<Pixels ", '<Pixels BigEndian="true" ')
+    tifffile.tiffcomment("a.tif", text)
+    again = copy("a.tif", "b.tif")
+    np.testing.assert_array_equal(again.pixels, RANDOM)
+    assert (again.axes, again.channel_names) == ("IZYX", ())
+    root = ElementTree.fromstring(tifffile.tiffcomment("b.tif"))
+    assert root.tag == ElementTree.fromstring(text).tag and "UUID" not in root.attrib
+    for pixels, first in zip(root.findall(".//{*}Pixels"), "05", strict=True):
+        assert [part.tag.partition("}")[2] for part in pixels] == ["Channel", "TiffData"]
+        assert pixels[1].attrib == {"IFD": first, "PlaneCount": "5"}
+        assert pixels.get("BigEndian") == "false"
+
+
+def test_tifffiles_own_metadata_and_named_axes_are_kept():
+    tifffile.imwrite("a.tif", RANDOM[0], metadata={"axes": "ZYX", "who": "me"}, truncate=True)
+    copy("a.tif", "b.tif")
+    with tifffile.TiffFile("b.tif") as tiff:
+        assert tiff.shaped_metadata == ({"axes": "ZYX", "who": "me", "shape": [5, 6, 8]},)
+    for letter in "CZT":
+        with tifffile.TiffWriter("a.tif") as tiff:
+            for stack in RANDOM:
+                tiff.write(stack, metadata={"axes": f"{letter}YX"})
+        assert copy("a.tif", "b.tif").axes == f"I{letter}YX"
+
+
+@pytest.mark.parametrize("channels", [1, 2, 3, 4])
+def test_a_written_tiff_declares_its_colours_and_alpha(channels):
+    write_image(
+        "a.tif", Picture(RGBA[..., :channels], 2, channels % 2 == 0, dpi=(3, 4), xmp=b"<x/>")
+    )
+    with Image.open("a.tif") as image:
+        assert (image.mode, image.info["dpi"]) == (["L", "LA", "RGB", "RGBA"][channels - 1], (3, 4))
+        assert image.tag_v2[700] == b"<x/>"
+
+
+def test_a_palette_keeps_its_alpha():
+    table = np.tile(np.arange(256, dtype="u2")[::-1], (3, 1))
+    options = {"planarconfig": "contig", "extrasamples": [2], "photometric": 1, "metadata": None}
+    tifffile.imwrite(
+        "a.tif", np.uint8([[[3, 51]]]), extratags=[(320, 3, 768, table.ravel())], **options
+    )
+    with tifffile.TiffFile("a.tif", mode="r+") as tiff:
+        tiff.pages.first.tags["PhotometricInterpretation"].overwrite(3)
+    picture = read_image("a.tif")
+    assert picture.pixels.tolist() == [[[252, 252, 252, 51]]]
+    assert (picture.channel_axis, picture.has_alpha, picture.axes) == (2, True, "YXS")
+
+
+def test_a_bmps_header_is_as_the_format_lays_it_out(tmp_path):
+    write_image("a.bmp", RGBA)
+    head = struct.unpack_from("<IIiiHHIIii", (tmp_path / "a.bmp").read_bytes(), 10)
+    assert head == (122, 108, 6, 5, 1, 32, 3, RGBA.size, 0, 0)

@@ -7,6 +7,7 @@ import io
 import lzma
 import re
 import zipfile
+from contextlib import nullcontext
 
 import numpy as np
 import openpyxl
@@ -391,3 +392,129 @@ def test_a_table_gets_the_warnings_that_it_deserves_and_no_others(save, recwarn,
 def test_a_file_or_an_option_that_cannot_work_is_named(save, content, options, message):
     with pytest.raises(ValueError, match=message):
         read_table(save(content), "y", **options)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("a,y\n,1\n", "row 2, column 'a' is empty, a missing value; --ignore leaves a column out"),
+        ("y,a\n1,2\n NA ,x\n", "row 3, column 'y' holds 'NA ', a missing value"),
+        ("a,y\n1,2\nx,1\n", "row 3, column 'a' holds 'x', which is not a number"),
+        ("a,y\n1,x\n", "row 2, column 'y' holds 'x', which is not a number"),
+        ("a;y\n1,5;x\n", "row 2, column 'y' holds 'x', which is not a number"),
+        (
+            "a;y\n1.5;1\n1;1,5\n",
+            "row 3, column 'y' holds '1,5', but the table's decimal mark is '.'",
+        ),
+        (
+            "a;y\n1;2\n1.234;2.345\n3.456;1\n",
+            "row 3, column 'a' holds '1.234', which may be a decimal or thousands; "
+            "add --decimal . or --decimal ,",
+        ),
+        ("a,,y\n1,2,3\n", "row 2, column 2 holds '2' but has no name"),
+        ("a,y\n1,2,3\n4,5,6\n", "row 2, column 3 holds '3' but has no name"),
+        ("a;y\np;1;2\np;3;4\n", "row 2, column 3 holds '2' but has no name"),
+        ("Title\nb,c\n1,2\n", "no column is named 'y'; the header has 'b', 'c'"),
+        ("0,1\n3,4\n", "no column is named 'y'; the header has '0', '1'"),
+        ("a,y\n1,2\nMean,\n", None),
+        ("n,a,y\np,1,2\nMean,1,\n", "row 2, column 'n' holds 'p', which is not a number; --ign.*"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*left out as totals")
+def test_a_refusal_says_exactly_where_and_why(save, content, message):
+    with pytest.raises(ValueError, match=f"^{message}$") if message else nullcontext():
+        assert matrix(read_table(save(content), "y")) == [[1, 2]]
+
+
+@pytest.mark.parametrize(
+    ("content", "numbers"),
+    [
+        ("a,y\n1.234,0%\n", [[1.234, 0]]),
+        ("a;y\n1.234;1\n1,5;2\n", [[1234, 1], [1.5, 2]]),
+        ("a|y\n1 000|-$2\n(€3)|4 £\n", [[1000, -2], [-3, 4]]),
+        ("a b,y\n1,2\n", [[1, 2]]),
+        ("A,a,y,Y\n1,2,3,4\n", [[1, 2, 4, 3]]),
+        ("a,y\n1,5,6\n2,7,8\n3,9,1\n", [[5, 6], [7, 8], [9, 1]]),
+        ("a,y\n1e308,1e308\n", [[1e308, 1e308]]),
+        ("x\n" * 99 + "a,y\n1,2\n", [[1, 2]]),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*row labels")
+def test_a_doubtful_table_has_one_sensible_reading(save, content, numbers):
+    assert matrix(read_table(save(content), "y")) == numbers
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be", "utf-8-sig", "utf-32-be"])
+def test_unicode_is_known_whatever_its_first_letter(save, encoding):
+    text = "\ufeff" * ("32" in encoding) + "вес,y\n1,2\n"
+    assert read_table(save(text.encode(encoding)), "y").names == ["вес"]
+
+
+@pytest.mark.parametrize(
+    ("row", "is_total"),
+    [
+        *[(f(DATA, axis=0), True) for f in (np.median, np.min, np.max, np.std)],
+        (DATA.std(0, ddof=1), True),
+        ([12, 12, 12], True),
+        (DATA.sum(0) * 1.019, True),
+        (DATA.sum(0) + np.array([0.8, 0, 0]), True),
+        (DATA.sum(0) + np.array([1.2, 0, 0]), False),
+        (DATA.sum(0) + np.array([0.6, 0.6, 0]), False),
+    ],
+)
+def test_a_labelled_row_must_agree_with_the_others(save, recwarn, row, is_total):
+    lines = [",".join(map(str, cells)) for cells in ([*"naby"], *[["p", *r] for r in DATA + 0.0])]
+    table = read_table(save("\n".join([*lines, "Total,{},{},{}".format(*row)])), "y", "n")
+    assert len(table.target) == 13 - is_total
+    assert ("but fitted" in str(recwarn.pop().message)) != is_total
+
+
+@pytest.mark.parametrize(
+    ("rows", "note"),
+    [
+        ("p,5,10\n" + "p,1,2\n" * 5, "left out as totals, not data: row 2"),
+        ("Total,3,3\np,1,1\np,2,2\nTotal,7,9\np,7,9\n", "row 2 ('Total'), row 5 ('Total')"),
+        ("p,1,2\n" + "Sum,,\n" * 7, "row 6 ('Sum'), row 7 ('Sum') and 2 more"),
+        ("p,1,2\n" + "Sum,,\n" * 5, "row 7 ('Sum')"),
+        ("mean,10,25\nmean,30,41\np,70,90\np,99,70\n", ""),
+        ("p,0,0\n" * 9, ""),
+    ],
+)
+def test_which_rows_are_named_as_totals(save, recwarn, rows, note):
+    read_table(save("n,a,y\n" + rows), "y", "n")
+    assert [str(found.message).endswith(note) for found in recwarn] == [True] * bool(note)
+
+
+def test_a_hidden_sheet_is_read_only_by_name(tmp_path):
+    path = workbook(tmp_path / "t.xlsx", Old=[["a", "y"], [1, 2]], A=[["a", "b"]], B=[["c", "d"]])
+    book = openpyxl.load_workbook(path)
+    book["Old"].sheet_state = "hidden"
+    book.save(path)
+    assert matrix(read_table(path, "y", sheet=" old ")) == [[1, 2]]
+    for sheet, message in [(None, "in sheets 'A', 'B'"), (1, "is empty"), ("A", "header has 'a'")]:
+        with pytest.raises(ValueError, match=message):
+            read_table(path, "y", sheet=sheet)
+
+
+def test_the_limit_holds_for_what_a_file_unpacks_to(save, tmp_path, monkeypatch):
+    text = "a,y\n" + "1,0\n" * 2000
+    book = workbook(tmp_path / "t.xlsx", One=[["a", "y"], [1, 2]])
+    monkeypatch.setattr(sheets, "MOST_BYTES", len(text))
+    assert len(read_table(save(text), "y").target) == 2000
+    for path in (book, save(gzip.compress(f"{text}\n".encode()))):
+        with pytest.raises(ValueError, match="past the limit"):
+            read_table(path, "y")
+
+
+def test_an_archive_of_something_else_is_refused(tmp_path):
+    with zipfile.ZipFile(tmp_path / "t.ods", "w") as archive:
+        archive.writestr("content.xml", "")
+    with pytest.raises(ValueError, match=r"no \.xlsx workbook"):
+        read_table(tmp_path / "t.ods", "y")
+
+
+def test_a_workbook_keeps_gaps_and_infinities_and_its_names_after_an_edit(tmp_path):
+    write_table(tmp_path / "t.XLSX", ["a", "b"], [[None, np.inf]])
+    with open(tmp_path / "t.XLSX", "rb") as file:
+        sheet = openpyxl.load_workbook(file)["Sheet1"]
+    assert [cell.value for cell in sheet[2]] == [None, "inf"] and sheet["A1"].quotePrefix
