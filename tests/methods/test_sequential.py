@@ -157,6 +157,7 @@ def mixed(m, inexact=False):
     return Problem([Block(function, matrix) for function, matrix, _ in terms], b), optimum
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("m", range(3, 7))
 @pytest.mark.parametrize(
     "method",

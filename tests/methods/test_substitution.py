@@ -200,7 +200,7 @@ def mixed_problem(m):
 @pytest.mark.parametrize("m", [3, 4, 5, 6])
 def test_every_proven_method_agrees_with_cvxpy(m):
     problem, optimum, multiplier = mixed_problem(m)
-    for method in proven_methods(m, PENALTY):
+    for method in proven_methods(m, (0.2, 0.4)):
         result = solve(problem, method, tol=1e-5)
         assert result.objective == pytest.approx(optimum, rel=1e-4), method
         np.testing.assert_allclose(result.multiplier, multiplier, atol=2e-3, err_msg=repr(method))

@@ -59,6 +59,18 @@ class Lagging(methods.Method):
             yield
 
 
+class Stepping(methods.Method):
+    """Its step is some function of its parameter."""
+
+    def __init__(self, rule, a=1.0):
+        self.rule, self.a = rule, a
+
+    def iterate(self, state):
+        while True:
+            sweep(state, self.rule(self.a))
+            yield
+
+
 def method_of(iterate):
     """A method whose `iterate` is the given function of the state."""
     return type("Own", (methods.Method,), {"iterate": lambda self, state: iterate(state)})()

@@ -17,7 +17,7 @@ from admmlib.proofs.checker import Cell
 from admmlib.proofs.polynomials import evaluated, polynomial, times, variable
 from admmlib.proofs.tracing import trace
 from tests.proofs.judging import proves_convergence
-from tests.proofs.own_methods import Damped, Inertial, sweep
+from tests.proofs.own_methods import Damped, Inertial, Stepping, sweep
 from tests.proofs.test_files import passes, resealed
 
 X, Y = variable("x"), variable("y")
@@ -190,18 +190,6 @@ class Frozen(methods.Method):
     def iterate(self, state):
         while True:
             sweep(state, self.step)
-            yield
-
-
-class Stepping(methods.Method):
-    """Its step is some function of its parameter."""
-
-    def __init__(self, rule, a=1.0):
-        self.rule, self.a = rule, a
-
-    def iterate(self, state):
-        while True:
-            sweep(state, self.rule(self.a))
             yield
 
 

@@ -64,8 +64,8 @@ def substitution(direction, step):
     ],
     ids=repr,
 )
-def test_it_proves(method, blocks, history):
-    certificate = certify(method, blocks)
+def test_it_proves(method, blocks, history, certified):
+    certificate = certified(method, blocks)
     assert certificate.verdict == "converges"
     assert certificate.history <= history
     assert certificate.verify()
@@ -73,6 +73,7 @@ def test_it_proves(method, blocks, history):
         _ = certificate.problem
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "blocks"),
     [
@@ -97,8 +98,8 @@ def test_it_proves(method, blocks, history):
     ],
     ids=repr,
 )
-def test_solve_diverges_on_the_example_as_fast_as_stated(method, blocks):
-    certificate = certify(method, blocks)
+def test_solve_diverges_on_the_example_as_fast_as_stated(method, blocks, certified):
+    certificate = certified(method, blocks)
     assert certificate.verdict == "diverges"
     assert certificate.verify()
     with pytest.warns(ConvergenceWarning, match="diverged"):
@@ -108,9 +109,9 @@ def test_solve_diverges_on_the_example_as_fast_as_stated(method, blocks):
 
 
 @pytest.mark.parametrize(("step", "penalty"), [(1.89, None), (1.95, 3.0)])
-def test_classic_admm_cycles_with_a_step_below_two(step, penalty):
+def test_classic_admm_cycles_with_a_step_below_two(step, penalty, certified):
     method = FortinGlowinski(step, penalty=penalty, unproven=True)
-    certificate = certify(method)
+    certificate = certified(method)
     assert certificate.verdict == "diverges"
     assert certificate.verify()
     with pytest.warns(ConvergenceWarning, match="did not converge"):
@@ -135,8 +136,8 @@ def test_one_iteration_of_history_ends_at_the_golden_ratio():
 
 
 @pytest.mark.parametrize(("r", "s"), [(0.5, -0.5), (1, 1), (0, 0), (-1, 1.5)])
-def test_on_an_edge_the_residual_stays(r, s):
-    certificate = certify(symmetric(r, s))
+def test_on_an_edge_the_residual_stays(r, s, certified):
+    certificate = certified(symmetric(r, s))
     assert (certificate.verdict, certificate.example.growth) == ("diverges", 1)
     assert "does not tend to zero" in " ".join(str(certificate).split())
     with pytest.warns(ConvergenceWarning):
@@ -149,10 +150,10 @@ def test_on_an_edge_the_residual_stays(r, s):
     assert result.history["residual"][-1] == pytest.approx(result.history["residual"][1])
 
 
-def test_it_says_which_rational_it_certified():
-    certificate = certify(Relaxed(1.6))
+def test_it_says_which_rational_it_certified(certified):
+    certificate = certified(Relaxed(1.6))
     assert certificate.parameters == {"alpha": Fraction(8, 5)}
-    assert certificate.schemes == certify(Symmetric(0.6, 1)).schemes
+    assert certificate.schemes == certified(Symmetric(0.6, 1)).schemes
     for text in (repr(certificate), str(certificate), certificate._repr_markdown_()):
         assert "Relaxed(alpha=8/5), 2 blocks: converges" in text
     assert r"\begin{array}" in certificate._repr_markdown_()

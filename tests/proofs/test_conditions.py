@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from admmlib import certify, methods
+from admmlib import methods
 from admmlib.proofs.checker import Cell
 from admmlib.proofs.checker.convergence import Window, memory_in_range
 from admmlib.proofs.checker.divergence import has_root_beyond
@@ -69,10 +69,10 @@ def scaled(proof, c):
     )
 
 
-def test_each_condition_on_a_function_fails_alone():
+def test_each_condition_on_a_function_fails_alone(certified):
     alone = set()
     for r, s in [(0.05, 0.05), (-0.3, 1.5), (0.5, 0.5)]:
-        certificate = certify(methods.Symmetric(r, s, unproven=True))
+        certificate = certified(methods.Symmetric(r, s, unproven=True))
         (scheme,), (proof,) = certificate.schemes, certificate.functions
         forged = [scaled(proof, Fraction(4, 5) ** k) for k in range(16)]
         forged.append(proof._replace(bounds=[*proof.bounds, (None, 2, -TINY)]))
@@ -90,8 +90,8 @@ def test_each_condition_on_a_function_fails_alone():
     assert alone >= {"fall", "bound", "fall μ", "bound μ", "fall F", "bound F"}
 
 
-def test_a_function_fits_its_scheme_exactly():
-    certificate = certify(methods.Classic())
+def test_a_function_fits_its_scheme_exactly(certified):
+    certificate = certified(methods.Classic())
     (scheme,), (proof,) = certificate.schemes, certificate.functions
     assert not proves_convergence(scheme._replace(blocks=3), proof)
     for change in (
@@ -121,8 +121,8 @@ def test_a_linearized_step_is_known_by_its_formula():
     ]
 
 
-def test_only_a_linearized_group_is_orthogonal_and_it_must_agree_on_its_members():
-    certificate = certify(methods.Linearized(), 3)
+def test_only_a_linearized_group_is_orthogonal_and_it_must_agree_on_its_members(certified):
+    certificate = certified(methods.Linearized(), 3)
     scheme, proof = certificate.schemes[0], certificate.functions[0]
     first = len(Window(scheme, (), 0).states[0])
 
@@ -135,8 +135,8 @@ def test_only_a_linearized_group_is_orthogonal_and_it_must_agree_on_its_members(
         Window(with_step(scheme, 0, group=(1, 0)), (), 0)
 
 
-def test_a_total_belongs_to_a_projection_of_its_own_change():
-    certificate = certify(methods.GaussianBack(), 3)
+def test_a_total_belongs_to_a_projection_of_its_own_change(certified):
+    certificate = certified(methods.GaussianBack(), 3)
     scheme, ((s, u),) = certificate.schemes[0], certificate.functions[0].totals
     Window(scheme, [(s, u)], 0)
     for other, total in [(with_step(scheme, s, kind="minimise"), u), (scheme, [2 * c for c in u])]:
@@ -245,8 +245,8 @@ def test_a_real_root_is_followed_across_a_cell(sign):
         assert has_root_beyond(ONE, c, Cell([{"x": low}, {"x": 3 * ONE}])) == beyond
 
 
-def test_each_condition_on_a_cycle_fails_alone():
-    certificate = certify(methods.FortinGlowinski(1.95, unproven=True))
+def test_each_condition_on_a_cycle_fails_alone(certified):
+    certificate = certified(methods.FortinGlowinski(1.95, unproven=True))
     scheme, cycle = certificate.schemes[0], certificate.example
     x, y = cycle.corners
     assert proves_divergence(scheme, cycle)

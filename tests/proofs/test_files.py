@@ -4,11 +4,14 @@ import copy
 import hashlib
 import json
 import sys
+from fractions import Fraction
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from admmlib import Certificate, certify, methods
+from admmlib.proofs.polynomials import variable
 from admmlib.proofs.tracing import trace
 from tests.proofs.own_methods import Damped
 
@@ -22,6 +25,7 @@ VERDICTS = {
     "cycle": "diverges",
     "open": "open",
 }
+RATIO = 'a whole number or a ratio such as "17/10"'
 
 
 def saved(name):
@@ -69,6 +73,7 @@ def test_version_1_opens_whole(name, verdict, tmp_path):
     assert json.loads((tmp_path / "again.json").read_text()) == saved(name) == resealed(saved(name))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["symmetric", "direct", "cycle"])
 def test_any_alteration_fails_or_is_refused(name):
     assert not any(map(passes, alterations(saved(name))))
@@ -150,7 +155,12 @@ def test_a_library_method_is_built_again_from_its_file(method):
         (lambda text: text.replace('"falls"', '"fall"'), r'functions\[0\] has an unknown "fall"'),
         (lambda text: text.replace('"17/10"', '"17/0"'), "parameters.s must be a whole number or"),
         (lambda text: text.replace('"-17/10"', "-1.7"), r"memory\[0\]\[\d\] must be a whole"),
-        (lambda text: text.replace('"converges"', '"yes"'), 'verdict must be "converges" or'),
+        (lambda text: text.replace('"converges"', '"yes"'), 'verdict must be "converges" or "div'),
+        (lambda text: "[" * 100_000, "not JSON"),
+        (lambda text: text.replace('"version":1', '"version":true'), "its version is True"),
+        (lambda text: text.replace('"version":1,', ""), "its version is None"),
+        (lambda text: text.replace('"sha256"', '"sha"'), ": sha256 must be text, not null"),
+        (lambda text: text.replace('"verdict":"converges",', ""), ': certificate lacks "verdict"'),
     ],
 )
 def test_a_damaged_file_gets_a_clear_error(damage, message, tmp_path):
@@ -158,3 +168,86 @@ def test_a_damaged_file_gets_a_clear_error(damage, message, tmp_path):
     path.write_bytes(damage((SAVED / "symmetric.json").read_text("utf-8")).encode("latin-1"))
     with pytest.raises(ValueError, match=f"damaged.json is not a readable certificate.*{message}"):
         Certificate.load(path)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"blocks": "2"}, 'blocks must be a whole number, not "2"'),
+        ({"blocks": True}, "blocks must be a whole number, not true"),
+        ({"method": [1, 2]}, "method must be text, not [1,2]"),
+        ({"schemes": {}}, "schemes must be a list, not {}"),
+        ({"schemes": [7]}, "schemes[0] must be an object, not 7"),
+        ({"example": "x" * 99}, 'example must be an object, not "' + "x" * 59),
+        ({"parameters": {"r": [1.5]}}, 'parameters.r must be like {"exact": "17/10"}, not 1.5'),
+        ({"parameters": {"r": {}}}, 'parameters.r must be like {"exact": "17/10"}, not {}'),
+        ({"over": [{"r": "1.5"}]}, f'over[0].r must be {RATIO}, not "1.5"'),
+        (
+            {"cycle": {"corners": [[{}]], "multiplier": []}},
+            f"cycle.corners[0][0] must be {RATIO}, not {{}}",
+        ),
+        (
+            {"cycle": {"corners": [], "multiplier": [{"": 0.5}]}},
+            f"cycle.multiplier[0] must be {RATIO}, not 0.5",
+        ),
+        (
+            {"cycle": {"corners": [], "multiplier": [{"r": 1}]}},
+            'cycle.multiplier[0] must be keyed by monomials such as "r^1 s^2", not "r"',
+        ),
+        (
+            {"functions": [saved("symmetric")["functions"][0] | {"values": [[1]]}]},
+            "functions[0].values[0] must be a list of 2, not [1]",
+        ),
+    ],
+)
+def test_an_error_names_the_place_what_belongs_there_and_what_was_found(change, message):
+    with pytest.raises(ValueError) as raised:
+        Certificate.from_json(json.dumps(saved("symmetric") | change))
+    assert str(raised.value) == f"the text is not a readable certificate: certificate.{message}"
+
+
+def test_a_file_is_one_line_and_a_polynomial_is_keyed_by_its_monomials(tmp_path):
+    multiplier = [{"": 1, "r^-1 s^2": "-1/2"}, "1/3"]
+    data = resealed(saved("cycle") | {"cycle": {"corners": [], "multiplier": multiplier}})
+    certificate = Certificate.from_json(json.dumps(data))
+    r, s = variable("r"), variable("s")
+    assert certificate.pieces[0][1].cycle.multiplier == (1 - s * s / r / 2, Fraction(1, 3))
+    certificate.save(tmp_path / "again.json")
+    assert (tmp_path / "again.json").read_text() == json.dumps(data, separators=(",", ":")) + "\n"
+
+
+class Configured(Damped):
+    """It does not keep its constructor's argument, so its attributes state it."""
+
+    def __init__(self, settings):
+        vars(self).update(settings)
+
+
+def test_any_parameter_is_stated_and_read_back():
+    settings = {
+        "step": np.float32(0.5),
+        "flags": [np.True_, None, "a"],
+        "sizes": np.array([1, 2]),
+        "limit": np.inf,
+        "count": np.int8(3),
+        "rule": abs,
+        "unset": None,
+        "_own": 1,
+        "penalty": 2,
+    }
+    certificate = Certificate.from_json(certify(Configured(settings)).to_json())
+    assert repr(certificate) == (
+        "<Certificate: Configured(step=1/2, flags=(True, None, 'a'), sizes=(1, 2), limit='inf', "
+        "count=3, rule='<builtin_function_or_method>'), 2 blocks: converges>"
+    )
+    assert certificate.verify(Configured(settings))
+    assert not certificate.verify(Configured(settings | {"count": 4}))
+    with pytest.raises(TypeError, match="an instance"):
+        certificate.verify(Configured)
+
+
+def test_a_class_with_a_library_name_is_not_taken_for_the_librarys():
+    class Classic(methods.Classic):
+        pass
+
+    assert json.loads(certify(Classic()).to_json())["method"] == "Classic"

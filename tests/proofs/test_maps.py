@@ -1,13 +1,18 @@
 """The stored theorems. The notebook and the benchmark verify every certificate in them."""
 
+import lzma
 from fractions import Fraction
+from functools import cache, partial
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from admmlib import Certificate, domains, methods
 from admmlib.proofs import maps
+from admmlib.proofs.search.cycles import PERIODS
 from admmlib.proofs.tracing import trace
 
 
@@ -108,3 +113,67 @@ def test_a_certificate_of_another_cell_is_noticed(monkeypatch):
         monkeypatch.setitem(maps.THEOREMS, "backward 3", stated._replace(**wrong))
         with pytest.raises(ValueError, match="search the map again"):
             maps.theorem("backward 3")
+
+
+@pytest.mark.parametrize("name", ["symmetric", "corner", "linearized", "substitution", "long_step"])
+def test_a_grid_has_the_points_of_its_published_table(name):
+    table = pd.read_csv(Path(__file__).parents[2] / "figures" / "proofs" / f"table_{name}.csv")
+    assert maps.MAPS[name].points == table.iloc[:, :-4].to_dict("records")
+
+
+@pytest.fixture
+def uncached(monkeypatch):
+    """So that no test sees what another has loaded."""
+    for name in ("_proof", "_lines"):
+        monkeypatch.setattr(maps, name, cache(getattr(maps, name).__wrapped__))
+
+
+@pytest.mark.parametrize("search", [False, True])
+def test_a_row_names_its_evidence(search, uncached, monkeypatch):
+    points = [{"r": 0, "s": s} for s in (1, 1.99, 3, 11)]
+    monkeypatch.setitem(maps.MAPS, "mine", maps.Map(methods.Symmetric, points))
+    rows = maps.verified("mine", search=search)
+    assert [list(row.values())[2:5] for row in rows] == [
+        ["converges", "function", 1],
+        ["diverges", "cycle", None],
+        *[["diverges", "growth", None]] * 2,
+    ]
+    assert [row["period"] in PERIODS for row in rows] == [False, True, False, False]
+    assert maps._proof.cache_info().currsize == (0 if search else 3)
+    assert maps.verified("mine", search=search, every=2) == rows[::2]
+
+
+def test_a_point_that_no_theorem_holds_gets_its_own_certificate(monkeypatch):
+    assert maps.certificate("direct", {"blocks": 2}).verdict == "converges"
+    assert maps.certificate("corner", {"r": 0, "s": 3}).parameters == {"r": 0, "s": 3}
+    monkeypatch.setattr("admmlib.proofs.search.search", lambda *_: None)
+    (row,) = maps.verified("direct")
+    assert list(row.values()) == [3, "open", "none", None, None]
+    monkeypatch.undo()
+    monkeypatch.setattr(Certificate, "verify", lambda _: False)
+    with pytest.raises(ValueError, match="fails"):
+        maps.verified("corner", search=True, every=99)
+
+
+def test_a_theorem_is_searched_for_and_stored(uncached, tmp_path, monkeypatch):
+    regions = [domains.Region("diverges", ((0, Fraction(s)), (0, Fraction(3)))) for s in (4, 5)]
+    monkeypatch.setitem(
+        maps.THEOREMS, "my steps", maps.THEOREMS["classic"]._replace(regions=regions)
+    )
+    monkeypatch.setattr(maps, "__file__", str(tmp_path / "maps.py"))
+    maps.store("my steps")
+    lines = lzma.decompress((tmp_path / "my_steps.jsonl.xz").read_bytes()).decode().splitlines()
+    assert [found.to_json() for found in maps.theorem("my steps")] == lines
+    assert [found.over[0]["s"] for found in maps.theorem("my steps")] == [4, 5]
+    # A grid stands for the theorems that speak of it.
+    monkeypatch.setattr(maps, "theorem", lambda name, search: [])
+    maps.store("corner")
+    assert len({*tmp_path.glob("classic.*"), *tmp_path.glob("symmetric.*")}) == 2
+
+
+@pytest.mark.parametrize(
+    "call", [maps.theorem, maps.store, maps.verified, partial(maps.certificate, point={})]
+)
+def test_an_unknown_name_is_refused(call):
+    with pytest.raises(ValueError, match=r"^name must be one of .*'symmetric'"):
+        call("unknown")

@@ -159,7 +159,7 @@ def wrapped_draw():
         (doubles_the_penalty_unseen, "a real run with 7 rows"),
     ],
 )
-def test_a_slip_is_refused_with_its_cause(move, reason, monkeypatch):
+def test_a_slip_is_refused_with_its_cause(move, reason, monkeypatch, full_rehearsals):
     monkeypatch.setattr(methods.Method, "calls", 0, raising=False)
     with pytest.raises(ValueError, match=reason):
         certify(after_a_sweep(move))
@@ -292,7 +292,7 @@ def test_a_multiplier_of_ones_own_must_be_handed_to_the_state(step, reason):
     ],
     ids=repr,
 )
-def test_the_librarys_methods_run_as_they_are_traced(method, blocks):
+def test_the_librarys_methods_run_as_they_are_traced(method, blocks, full_rehearsals):
     """`certify` takes this on trust, to save the time."""
     traces = {}
     for answer in (False, True):
@@ -351,7 +351,7 @@ class Random(methods.Method):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::admmlib.ConvergenceWarning")
-def test_no_random_method_that_is_proved_fails_in_a_real_run():
+def test_no_random_method_that_is_proved_fails_in_a_real_run(full_rehearsals):
     rng, outcomes = random.Random(0), []
     data = np.random.default_rng(0).standard_normal(700)
     problem = Problem([Block(prox.SquaredDistance(data, 0.1)), Block(prox.L1(0.1), -1.0)])

@@ -116,6 +116,7 @@ class Recorded:
             yield before, [*results, *hidden], [*values, *[0] * len(hidden)], residual
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "blocks"),
     [
@@ -130,8 +131,8 @@ class Recorded:
     ],
     ids=repr,
 )
-def test_the_function_falls_along_real_runs(method, blocks, monkeypatch):
-    certificate = certify(method, blocks)
+def test_the_function_falls_along_real_runs(method, blocks, monkeypatch, certified):
+    certificate = certified(method, blocks)
     scheme, proof = certificate.schemes[0], certificate.functions[0]
     Q = np.zeros((len(proof.quadratic),) * 2)
     Q[np.tril_indices(len(Q))] = [c for row in proof.quadratic for c in row]
@@ -148,6 +149,7 @@ def test_the_function_falls_along_real_runs(method, blocks, monkeypatch):
         assert V[0] > 1.2 * V[-1] >= -1e-11 * V[0]
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(st.integers(-12, 22), st.integers(-12, 22))
 def test_no_point_is_both_proved_and_refuted(r, s):
@@ -170,8 +172,8 @@ def test_no_point_is_both_proved_and_refuted(r, s):
     ],
     ids=repr,
 )
-def test_evidence_does_not_carry_across_an_edge(good, bad, blocks):
-    proved, refuted = certify(good, blocks), certify(bad, blocks)
+def test_evidence_does_not_carry_across_an_edge(good, bad, blocks, certified):
+    proved, refuted = certified(good, blocks), certified(bad, blocks)
     assert not proves_convergence(refuted.schemes[0], proved.functions[0])
     assert not proves_divergence(proved.schemes[0], refuted.example)
 
@@ -192,8 +194,8 @@ def test_a_wrong_sign_or_multiplier_fails():
     assert proves_convergence(scheme, spare)
 
 
-def test_a_fact_that_does_not_hold_cannot_be_used():
-    certificate = certify(methods.GaussianBack(), 3)
+def test_a_fact_that_does_not_hold_cannot_be_used(certified):
+    certificate = certified(methods.GaussianBack(), 3)
     scheme, proof = certificate.schemes[0], certificate.functions[0]
 
     def holds_with(i, j):
@@ -209,8 +211,8 @@ def test_a_fact_that_does_not_hold_cannot_be_used():
     assert not proves_convergence(scheme, doubled)
 
 
-def test_a_wrong_example_fails():
-    certificate = certify(methods.Direct(), 3)
+def test_a_wrong_example_fails(certified):
+    certificate = certified(methods.Direct(), 3)
     scheme, example = certificate.schemes[0], certificate.example
     for change in (
         {"growth": Fraction(11, 10)},
@@ -223,8 +225,8 @@ def test_a_wrong_example_fails():
         assert not proves_divergence(scheme, example._replace(**change))
 
 
-def test_a_wrong_cycle_fails():
-    certificate = certify(symmetric(0, 1.95))
+def test_a_wrong_cycle_fails(certified):
+    certificate = certified(symmetric(0, 1.95))
     scheme, cycle = certificate.schemes[0], certificate.example
     x, y = cycle.corners
     for wrong in (

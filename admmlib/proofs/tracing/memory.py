@@ -145,10 +145,8 @@ class Memory:
         if isinstance(value, types.GeneratorType):
             if frame := value.gi_frame:
                 # The loops' iterators have no names, and only the garbage collector finds them.
-                held = [
-                    frame.f_lasti,
-                    *(x for x in gc.get_referents(value) if hasattr(type(x), "__next__")),
-                ]
+                loops = [x for x in gc.get_referents(value) if hasattr(type(x), "__next__")]
+                held = [frame.f_lasti, *loops]
                 named = [*frame.f_locals.items(), *self._reached(frame.f_code, frame.f_globals)]
         elif isinstance(value, types.FunctionType):
             cells = [part for cell in value.__closure__ or () for part in gc.get_referents(cell)]

@@ -157,7 +157,7 @@ class Traced(np.ndarray):
     def _tell_length(self, *_: Any) -> NoReturn:
         raise Refusal("it uses the length of a vector; for a new one, call state.zeros()")
 
-    def _whole(self, key: Any = None) -> None:
+    def _whole(self, key: Any) -> None:
         """Refuse a key that picks among the entries, as iterating does."""
         *_, last = keys = key if isinstance(key, tuple) and key else (key,)
         reaches = len(keys) >= self.ndim or any(part is ... for part in keys)
@@ -174,10 +174,6 @@ class Traced(np.ndarray):
 
     def __len__(self) -> int:
         return super().__len__() if self.ndim > 1 else self._tell_length()
-
-    def __iter__(self) -> Any:
-        self._whole()
-        return super().__iter__()
 
     def __array_wrap__(self, array: Any, *_: Any) -> Any:
         return _traced(array)
