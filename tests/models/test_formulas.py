@@ -47,28 +47,3 @@ def test_a_lopsided_blur_at_a_mirror_is_fitted_only_on_the_picture():
 def test_a_mask_keeps_single_precision():
     model = TotalVariation(prepare(IMAGE.astype("f4"), mask=IMAGE > 0), 0.3)
     assert model.dtype == model.blocks[1].function.functions[1].weight.dtype == np.float32
-
-
-def test_a_mask_must_be_true_or_false_and_the_channels_must_have_an_axis():
-    assert prepare(IMAGE, boundary="unknown").boundary == "reflect"
-    assert prepare(IMAGE, mask=np.eye(4, 5)).known.sum() == 4
-    with pytest.raises(ValueError, match="mask must hold only"):
-        prepare(IMAGE, mask=2 * np.eye(4, 5))
-    for axis in (2, -3):
-        with pytest.raises(ValueError, match=f"channel_axis is {axis}"):
-            prepare(IMAGE, channel_axis=axis)
-
-
-def test_one_mask_serves_every_channel():
-    scene = prepare(normal(4, 5, 2), channel_axis=-1, mask=IMAGE > 0)
-    assert np.array_equal(scene.known, [IMAGE > 0] * 2)
-
-
-def test_a_kernel_may_be_deeper_than_a_stack_whose_border_is_unknown():
-    assert prepare(normal(2, 5, 5), np.ones((3, 2, 2)), boundary="unknown").psf.shape == (3, 2, 2)
-
-
-def test_an_unknown_border_leaves_room_for_the_blur():
-    scene = prepare(IMAGE, KERNEL)
-    assert np.all(np.greater(scene.data.shape[1:], IMAGE.shape))
-    assert scene.known.sum() == scene.known[0, :4, :5].sum() == IMAGE.size

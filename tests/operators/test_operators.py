@@ -33,6 +33,7 @@ ORTHONORMAL = np.linalg.qr(normal(9, 4))[0]
 BLUR = Convolution(normal(2, 3), GRID)
 MIRRORED = Convolution(psf.gaussian(3, 1), GRID, boundary="reflect")
 MASK = Diagonal(normal(*GRID) > 0)
+SINGLE = Matrix(normal(3, 4, dtype=np.float32))
 
 # Each with the basis in which it must know AᵀA to be diagonal.
 OPERATORS = {
@@ -99,11 +100,8 @@ def test_a_small_operator_has_its_exact_norm(A):
     assert A.norm() == pytest.approx(np.linalg.norm(as_matrix(A), 2), rel=1e-12)
 
 
-@pytest.mark.parametrize("name", OPERATORS)
-def test_claimed_structure_is_true(name):
-    A, basis = OPERATORS[name]
-    M, x, y = as_matrix(A), normal(*A.in_shape), normal(*A.out_shape)
-    assert (A.gram_spectrum() and A.gram_spectrum().basis) == basis
+def assert_structure(A, M):
+    x, y = normal(*A.in_shape), normal(*A.out_shape)
     for claim, matrix, v in (
         (A.gram_spectrum(), M.T @ M, x),
         (A.outer_gram_spectrum(), M @ M.T, y),
@@ -115,6 +113,13 @@ def test_claimed_structure_is_true(name):
         assert_close(dense(A.stored_matrix()), M)
         assert_close(A.gram_matrix(), M.T @ M)
         assert_close(A.gram_matrix(outer=True), M @ M.T)
+
+
+@pytest.mark.parametrize("name", OPERATORS)
+def test_claimed_structure_is_true(name):
+    A, basis = OPERATORS[name]
+    assert (A.gram_spectrum() and A.gram_spectrum().basis) == basis
+    assert_structure(A, M := as_matrix(A))
     mean_eigenvalue = np.sum(M**2) / M.shape[1]
     assert mean_eigenvalue / 5 <= np.mean(A.rough_gram().values) <= 5 * mean_eigenvalue
 
@@ -216,3 +221,101 @@ def test_an_operator_can_be_sent_to_another_process():
 def test_refusals(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+@pytest.mark.parametrize(
+    ("A", "dtype"),
+    [
+        (BLUR @ MASK, None),
+        (Stack([BLUR, 1.0]), None),
+        (-SINGLE.T, np.float32),
+        (SINGLE @ Identity(4), np.float32),
+        (Identity(3) @ SINGLE, np.float32),
+        (SINGLE @ Matrix(np.eye(4)), np.float64),
+        (Matrix(np.eye(3)) @ SINGLE, np.float64),
+        (Stack([SINGLE, 2.0]), np.float32),
+        (Stack([SINGLE, np.eye(4)]), np.float64),
+        (as_operator(aslinearoperator(SINGLE.matrix)), np.float32),
+        (Matrix(scipy.sparse.eye_array(3, dtype=int)), np.float64),
+    ],
+)
+def test_an_operator_has_the_precision_of_its_widest_data(A, dtype):
+    assert A.dtype is None if dtype is None else A.dtype == dtype and A.dtype is not None
+
+
+@pytest.mark.parametrize("name", OPERATORS)
+def test_a_multiple_and_an_adjoint_keep_the_structure(name):
+    A = OPERATORS[name][0]
+    M = as_matrix(A)
+    for B, matrix in ((-3 * A, -3 * M), (A.T, M.T), (A.T * 3, 3 * M.T)):
+        assert_close(as_matrix(B), matrix)
+        assert_close(B.norm(), np.linalg.norm(matrix, 2))
+        assert_structure(B, matrix)
+        assert (B.stored_matrix() is None) == (A.stored_matrix() is None)
+    for hook in ("gram_spectrum", "outer_gram_spectrum", "own_spectrum"):
+        assert (getattr(-3 * A, hook)() is None) == (getattr(A, hook)() is None)
+    assert (A.T.gram_spectrum() is None) == (A.outer_gram_spectrum() is None)
+    assert (-3 * A).mean_gain() == pytest.approx(9 * A.mean_gain())
+
+
+def test_the_structure_that_an_operator_must_know():
+    for name in ("identity", "mask", "orthonormal rows", "divergence", "blur", "blur, mirror"):
+        assert OPERATORS[name][0].outer_gram_spectrum(), name
+    for name in ("zeros", "reshape", "mask", "gradient", "matrix product", "stack, mixed"):
+        assert OPERATORS[name][0].stored_matrix() is not None, name
+    assert scipy.sparse.issparse(OPERATORS["stack, mixed"][0].stored_matrix())
+    assert scipy.sparse.issparse((Identity(3000) @ Identity(3000)).stored_matrix())
+    assert (MASK @ BLUR).stored_matrix() is (BLUR @ MASK).stored_matrix() is None
+    assert 1 * BLUR is BLUR
+
+
+def test_a_rough_gram_is_exact_where_it_can_be():
+    assert_close(Matrix(M := normal(7, 4)).mean_gain(), np.sum(M**2) / 4)
+    assert_close(Matrix(scipy.sparse.csr_array(M)).mean_gain(), np.sum(M**2) / 4)
+    assert_close(as_operator(aslinearoperator(3 * ORTHONORMAL)).mean_gain(), 9)
+    masked = (MASK @ BLUR).rough_gram()
+    assert_close(masked.values, MASK.values.mean() * BLUR.gram_spectrum().values)
+    first, second = (as_operator(aslinearoperator(M)).mean_gain() for _ in range(2))
+    assert first == second
+
+
+def test_long_columns_that_meet_a_zero_are_not_read():
+    M, x = np.asfortranarray(normal(130, 20)), np.zeros(20)
+    x[[3, 7]] = 2, -1
+    A, expected = Matrix(M), M @ x
+    M[:, 0] = np.nan
+    assert_close(A @ x, expected)
+
+
+def test_a_single_precision_matrix_serves_double_precision_vectors():
+    exact, x = SINGLE.matrix.astype(float), normal(4)
+    assert_close(SINGLE @ x, exact @ x)
+    assert_close(SINGLE.gram_matrix(), exact.T @ exact)
+    assert SINGLE.gram_matrix(outer=True) is SINGLE.gram_matrix(outer=True)
+
+
+def test_a_pylops_operator_keeps_its_shapes():
+    A = as_operator(pylops.Gradient(GRID))
+    assert (A.in_layout, A.out_layout, A.shape) == (GRID, (2, *GRID), (60, 30))
+    plain = OPERATORS["scipy"][0]
+    assert (plain.in_layout, plain.out_layout) == ((7,), (5,))
+
+
+def test_a_difference_spreads_a_nan_only_to_the_pixel_before():
+    assert np.isnan(Gradient(5) @ [0, 1, np.nan, 3, 4]).tolist() == [[0, 1, 1, 0, 0]]
+
+
+@pytest.mark.parametrize("kernel", [normal(2, 3), normal(3)])
+def test_the_corner_of_a_mirrored_blur_is_the_blur_at_a_mirror(kernel):
+    x = normal(2, *GRID)
+    corner = (MirroredConvolution(kernel, x.shape) @ x)[:, : GRID[0], : GRID[1]]
+    assert_close(corner, Convolution(kernel, x.shape, boundary="reflect") @ x)
+
+
+def test_defaults():
+    assert (Identity(2) @ [3, 4]).tolist() == [3, 4]
+    assert Patches((22, 5)).out_shape == (11 * 5, 2)
+    assert repr(Gradient(3)) == "Gradient((3,) -> (1, 3))"
+    assert Identity(0).shape == (0, 0)
+    assert as_operator(np.array(2.0), (3,)).factor == 2
+    assert Stack([np.ones((2, 30)), BLUR]).in_shape == GRID

@@ -21,7 +21,7 @@ from admmlib.prox import GroupL1, Nuclear, Separable, SquaredDistance, Zero
 from admmlib.support.checks import Array, Shape, nonnegative, positive
 
 Weights = tuple[float, float, float]
-# The side of a patch, as in the papers' experiments.
+# The side of a patch, as published in the papers' experiments.
 PATCH = 11
 # Fitted by trial on the papers' synthetic pictures: τ₁ over the range, and the factor in τ₂/τ₁.
 SHARP_SHARE, BLURRED_SHARE, BALANCE = 0.01, 0.002, 0.6

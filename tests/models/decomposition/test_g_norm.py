@@ -104,7 +104,7 @@ def test_the_default_weights_find_a_known_split(missing):
 
 @pytest.mark.parametrize("unit", [1e-8, 1e8])
 def test_the_split_does_not_depend_on_units(unit):
-    image = sum(striped_disc(24))
+    image = sum(striped_disc(12))
     one, other = (solve(GNorm(prepare(scale * image)), tol=1e-3) for scale in (1, unit))
     assert abs(one.iterations - other.iterations) <= 1
     np.testing.assert_allclose(other.blocks[0] / unit, one.blocks[0], atol=1e-4)

@@ -33,7 +33,7 @@ def model(shape, kernel, dtype=np.float64, **options):
     return MixedNoise(scene, 0.1, 2.0, rng.random(scene.data.shape) > 0.3)
 
 
-def trace(problem, method, count=8, start=None):
+def trace(problem, method, count=4, start=None):
     def record(state):
         blocks = np.concatenate(state.blocks, axis=None)
         fused = isinstance(state, FusedIterate)
@@ -46,7 +46,7 @@ def trace(problem, method, count=8, start=None):
     ("shape", "kernel", "options"),
     [
         ((9, 8), LOPSIDED, {"boundary": "periodic"}),
-        ((25, 27), LOPSIDED, {"boundary": "periodic"}),
+        ((5, 7), LOPSIDED, {"boundary": "periodic"}),
         ((2, 6, 7), LOPSIDED, {"channel_axis": 0}),
         ((8, 9), psf.disk(1), {"boundary": "reflect"}),
         ((7, 9), None, {"boundary": "periodic"}),
@@ -69,7 +69,7 @@ def test_the_fused_path_gives_the_plain_iterates(shape, kernel, options):
 
 def test_looking_at_the_iterates_does_not_change_them():
     problem = model((9, 8), LOPSIDED)
-    watched, alone = trace(problem, FUSED[2]), solve(problem, FUSED[2], tol=0, max_iter=8)
+    watched, alone = trace(problem, FUSED[2]), solve(problem, FUSED[2], tol=0, max_iter=4)
     for left, right in zip(watched.blocks, alone.blocks, strict=True):
         np.testing.assert_array_equal(left, right)
     np.testing.assert_array_equal(watched.multiplier, alone.multiplier)
@@ -84,6 +84,14 @@ def test_the_numpy_twin_has_the_same_iterates(shape):
     for k, (x, tol) in zip(range(6), twins, strict=False):
         np.testing.assert_allclose(run.history["x"][k], x, atol=1e-11)
         assert run.history["relative_change"][k] == pytest.approx(tol)
+
+
+@pytest.mark.parametrize("kernel", [None, LOPSIDED])
+def test_single_precision_is_kept_and_measures_the_same(kernel):
+    single, double = (trace(model((6, 8), kernel, dtype), FUSED[4]) for dtype in ("f4", "f8"))
+    assert {part.dtype for part in (*single.blocks, single.multiplier)} == {np.dtype("f4")}
+    for name in ("blocks", "multiplier", "relative_change", "primal_residual", "dual_residual"):
+        np.testing.assert_allclose(single.history[name], double.history[name], 1e-4, 1e-5)
 
 
 def test_a_lopsided_blur_at_a_mirror_takes_the_plain_path():

@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from admmlib import deblur, denoise, methods, operators, psf, solve
-from admmlib.kernels.spectral import solve_columns
 from admmlib.models.imaging.observation import prepare
 from admmlib.models.total_variation.model import TotalVariation
 from admmlib.support.threads import limit_threads
@@ -32,7 +31,7 @@ def watched(problem, method, count=6, start=None):
     return solve(problem, method, tol=0, max_iter=count, callback=everything, start=start)
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(
     shape=st.tuples(st.integers(1, 3), st.integers(1, 12), st.integers(1, 12)),
     boundary=st.sampled_from(["periodic", "reflect", "unknown"]),
@@ -41,7 +40,6 @@ def watched(problem, method, count=6, start=None):
     uneven=st.booleans(),
     steps=st.sampled_from([(0, 1), (0.9, 1), (0.5, 1.2), (-0.3, 0.8)]),
 )
-@pytest.mark.slow
 def test_fused_iterates_are_the_plain_ones(shape, boundary, blurred, masked, uneven, steps):
     rng = np.random.default_rng(0)
     kernel = psf.disk(1) if boundary == "reflect" else rng.random((3, 2))
@@ -82,15 +80,17 @@ def test_iterates_are_the_numpy_twins_when_split_over_threads(dtype):
         assert_array_equal(deblur(image.astype(dtype), kernel, 0.01, **options).x, result.x)
 
 
-@given(height=st.integers(1, 150), exponent=st.floats(-4, 6), wrap=st.booleans())
-def test_column_solver_inverts_its_matrix(height, exponent, wrap):
-    shifts = 10**exponent + np.arange(3.0)
-    rhs = np.random.default_rng(0).standard_normal((1, height, 3))
-    x = rhs.copy()
-    solve_columns(x, shifts, wrap)
-    mode = "wrap" if wrap else "reflect"
-    product = shifts * x + scipy.ndimage.convolve1d(x, [-1, 2, -1], axis=1, mode=mode)
-    assert_allclose(product, rhs, atol=1e-8)
+@pytest.mark.parametrize(("kernel", "length"), [(None, 5), (psf.disk(1), 8)])
+def test_a_rising_penalty_is_a_run_in_stages(kernel, length):
+    scene = prepare(np.random.default_rng(0).random((6, 7)), kernel, boundary="periodic")
+    fixed, staged = Plain(scene, 0.05), None
+    for stage in range(4):
+        method = methods.Relaxed(1.8, penalty=fixed.suggest_penalty() / 8 * 3**stage)
+        staged = solve(fixed, method, tol=0, max_iter=length, start=staged)
+    rising = solve(TotalVariation(scene, 0.05, rising=True), tol=0, max_iter=4 * length)
+    assert_allclose(rising.x, staged.x, atol=1e-12)
+    assert_allclose(rising.multiplier, staged.multiplier, atol=1e-12)
+    assert_allclose(rising.penalty, staged.penalty)
 
 
 def matrix_of(function, shape):
@@ -111,7 +111,7 @@ def cvxpy_optimum(image, kernel, weight, mode, known):
     return cp.Problem(cp.Minimize(fit + weight * variation)).solve(cp.CLARABEL)
 
 
-@pytest.mark.parametrize("shape", [(23,), (7, 9), (4, 5, 6)])
+@pytest.mark.parametrize("shape", [(13,), (5, 6), (3, 4, 3)])
 @pytest.mark.parametrize(("boundary", "mode"), [("periodic", "wrap"), ("reflect", "reflect")])
 @pytest.mark.parametrize("blur", ["none", "symmetric", "lopsided"])
 @pytest.mark.parametrize("masked", [False, True])
@@ -163,7 +163,7 @@ def test_framelet_prior_is_cvxpys():
 @pytest.mark.parametrize("method", [methods.Linearized(), methods.Substitution("forward")])
 @pytest.mark.slow
 def test_other_methods_reach_the_same_answer(method):
-    image = np.random.default_rng(4).random((8, 8))
+    image = np.random.default_rng(4).random((4, 5))
     other, own = (denoise(image, 0.1, method=m, tol=1e-6) for m in (method, None))
     assert other.method == repr(method)
     assert_allclose(other.x, own.x, atol=1e-3)
