@@ -148,6 +148,10 @@ def test_only_the_absence_of_apps_is_excused(monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "admmlib.apps.commands", None)
     assert main(["--help"]) == 0 and "deblur" not in capsys.readouterr().out
     monkeypatch.delitem(sys.modules, "admmlib.apps.commands")
+    with monkeypatch.context() as deleted:
+        deleted.delitem(sys.modules, "admmlib.apps")
+        deleted.setattr(admmlib, "__path__", [])
+        assert main(["--help"]) == 0 and "deblur" not in capsys.readouterr().out
     monkeypatch.setitem(sys.modules, "admmlib.apps.commands.options", None)
     with pytest.raises(ImportError, match="options"):
         main(["--help"])

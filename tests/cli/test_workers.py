@@ -52,6 +52,10 @@ def outlast_ctrl_c(progress):
     return Outcome("b done")
 
 
+def name_process(progress):
+    return Outcome(str(os.getpid()))
+
+
 def terminate(progress):
     signal.raise_signal(signal.SIGTERM)
 
@@ -122,6 +126,23 @@ def test_processes_divide_the_cores(capsys, monkeypatch, cores, each):
 
 
 @pytest.mark.usefixtures("forked")
+def test_a_process_takes_one_task_after_another(capsys):
+    assert run_all(dict.fromkeys("abcd", name_process), Workers(jobs=2), "file") == 0
+    assert len(set(capsys.readouterr().out.split()) - {str(os.getpid())}) == 2
+
+
+def test_a_worker_leaves_only_when_the_command_ends_it(monkeypatch):
+    handlers = {}
+    monkeypatch.setattr(signal, "signal", handlers.__setitem__)
+    workers._start_process()
+    assert set(handlers) == {signal.SIGINT, *workers.ENDINGS}
+    with pytest.raises(SystemExit):
+        handlers.pop(signal.SIGTERM)(signal.SIGTERM, None)
+    for ending, handler in handlers.items():
+        handler(ending, None)
+
+
+@pytest.mark.usefixtures("forked")
 def test_an_interrupt_ends_the_processes_at_work(monkeypatch, tmp_path):
     def interrupt(line):
         started.extend(set(multiprocessing.active_children()) - others)
@@ -161,6 +182,9 @@ def test_what_a_cluster_reports_is_put_in_a_line(monkeypatch, capsys, error, mes
     distributed = pytest.importorskip("distributed")
     if error == "KilledWorker":
         error = distributed.KilledWorker("a", MagicMock(), 3)
+    loggers = [logging.getLogger(name) for name in ("distributed", "distributed.client")]
+    for logger in loggers:
+        logger.setLevel(logging.WARNING)
     client = MagicMock(
         **{"nthreads.return_value": {}, "submit.return_value.result.side_effect": error}
     )
@@ -172,7 +196,7 @@ def test_what_a_cluster_reports_is_put_in_a_line(monkeypatch, capsys, error, mes
     assert err.startswith("warning: no worker has joined") and ("lost" in message or message in err)
     assert client.submit.call_args.args[1:] == (refuse, 1)
     assert client.submit.call_args.kwargs == {"pure": False}
-    assert not logging.getLogger("distributed.client").isEnabledFor(logging.ERROR)
+    assert not any(logger.isEnabledFor(logging.ERROR) for logger in loggers)
 
 
 def test_a_scheduler_that_does_not_answer(monkeypatch):

@@ -29,22 +29,22 @@ class Header:
         if len(found) > 1:
             raise ValueError(f"more than one column is named {name!r}")
         if not found:
-            names = [other for other in self.names if other]
-            if all(map(is_number, names)) and not self.counts_columns():
+            if self.may_be_data():
                 raise ValueError(
                     f"no row names the columns: row {self.number} holds only numbers, and "
                     f"{name!r} is not among them; add a header"
                 )
+            names = [other for other in self.names if other]
             many = len(names) > MOST_LISTED
             shown = difflib.get_close_matches(name, names, MOST_LISTED, 0) if many else names
             listed = ", ".join(repr(other[:60]) for other in shown) + ", …" * many
             raise ValueError(f"no column is named {name!r}; the header has {listed}")
         return found[0]
 
-    def counts_columns(self) -> bool:
-        """Whether the names are 0, 1, 2 …, as pandas gives them."""
+    def may_be_data(self) -> bool:
+        """Whether the names are all numbers, and not the 0, 1, 2 … that pandas gives."""
         names = [name for name in self.names if name]
-        return names == [str(index) for index in range(len(names))]
+        return all(map(is_number, names)) and names != [str(n) for n in range(len(names))]
 
 
 def places(names: list[str], name: str) -> list[int]:

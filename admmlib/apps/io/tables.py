@@ -157,7 +157,7 @@ def _read_below(
         raise ValueError("there are no rows below the header")
     numbers = read_numbers(chain([first], rows), names, columns, header.sheet.delimiter, decimal)
 
-    if all(is_number(name) for name in names if name) and not header.counts_columns():
+    if header.may_be_data():
         notes.append(f"row {header.number} holds only numbers, and is taken for the header")
     above = [(n, cells) for n, cells in header.sheet.top if n < header.number]
     if skipped := {n: None for n, cells in above if sum(map(is_number, cells)) >= 2}:

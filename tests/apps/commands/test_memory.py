@@ -1,5 +1,6 @@
 """The memory guard's figures are the measured need, and it sees a container's limit."""
 
+import os
 import tracemalloc
 
 import numpy as np
@@ -64,3 +65,15 @@ def test_a_containers_limit_counts(tmp_path, group, file):
     assert memory.installed_memory(tmp_path) == 5000
     limit.write_text("max\n")
     assert memory.installed_memory(tmp_path) > 1e8
+
+
+@pytest.mark.parametrize("lack", [AttributeError, ValueError, OSError])
+def test_the_machines_own_memory_counts_where_it_is_known(tmp_path, monkeypatch, lack):
+    def refuse(name):
+        raise lack
+
+    sizes = {"SC_PAGE_SIZE": 4096, "SC_PHYS_PAGES": 10}
+    monkeypatch.setattr(os, "sysconf", sizes.get, raising=False)
+    assert memory.installed_memory(tmp_path) == 40960
+    monkeypatch.setattr(os, "sysconf", refuse)
+    assert memory.installed_memory(tmp_path) == np.inf

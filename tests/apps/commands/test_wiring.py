@@ -1,6 +1,8 @@
 """What the commands hand to a model, and make of its answer. A stand-in takes the model's place."""
 
+import io
 import shutil
+from contextlib import redirect_stdout
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -11,8 +13,9 @@ import tifffile
 from PIL import Image
 
 import admmlib
-from admmlib.apps.commands import memory
+from admmlib.apps.commands import comparison, memory
 from admmlib.apps.commands.blurs import read_mask, read_psf
+from admmlib.apps.commands.regression import _draw
 from tests.apps.commands.test_images import load, run, save
 
 GREY = np.arange(20, 140, 10, dtype=np.uint8).reshape(3, 4)
@@ -224,6 +227,35 @@ def test_each_flag_of_lasso_reaches_the_table_or_the_model(calls, capsys):
     assert Path("t.csv").read_text("utf-8-sig") == "column,coefficient\né,0\nb,1\n"
     assert run("lasso t.csv --target z") == 1
     assert "error: t.csv: no column" in capsys.readouterr().err
+
+
+def test_coefficients_are_utf_8_whatever_the_streams_code_page():
+    Path("t.csv").write_text("ж,y\n1,2\n", "utf-8")
+    legacy, text = io.TextIOWrapper(io.BytesIO(), "cp1252"), io.StringIO()
+    for stream in (legacy, text):
+        with redirect_stdout(stream):
+            assert run("lasso t.csv --target y") == 0
+    assert legacy.buffer.getvalue().decode() == text.getvalue() == "column,coefficient\nж,0\n"
+
+
+def test_the_plot_has_two_panels_over_one_axis_of_weights():
+    panels = []
+    _draw(SimpleNamespace(plot=panels.extend), Path("path.PNG"))
+    assert panels[0].get_shared_x_axes().joined(*panels) and load("path.PNG").shape[:2] == (
+        900,
+        1125,
+    )
+
+
+@pytest.mark.parametrize(
+    ("command", "parts"), [("denoise", ["after"]), ("decompose", ["cartoon", "texture"])]
+)
+def test_the_comparison_shows_the_input_and_each_part(monkeypatch, command, parts):
+    shown = {}
+    monkeypatch.setattr(comparison, "draw_comparison", lambda pictures, *_: shown.update(pictures))
+    assert run(f"{command} in.png -o out.png --compare both.pdf") == 0
+    assert list(shown) == ["before", *parts]
+    np.testing.assert_array_equal(shown["before"].pixels, GREY)
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,7 @@ from PIL import Image, ImageCms, ImageOps
 
 from admmlib import psf
 from admmlib.apps.commands.blurs import read_mask, read_psf
+from admmlib.apps.io import tiff
 from admmlib.apps.io.picture import Picture, check_size
 from admmlib.apps.io.reading import read_image
 from admmlib.apps.io.writing import stored_type, with_values, write_picture
@@ -274,3 +275,18 @@ def test_a_replaced_file_keeps_its_permissions(tmp_path):
     with replacing(path) as file:
         file.write(b"new")
     assert (path.stat().st_mode, path.read_bytes()) == (mode, b"new")
+
+
+def test_the_longest_side_that_a_format_holds_is_written(tmp_path):
+    assert rewrite(Picture(np.zeros((1, 16383), np.uint8)), tmp_path / "a.webp").grid == (1, 16383)
+
+
+def test_grey_under_a_codec_that_only_pillow_has(tmp_path, monkeypatch):
+    tifffile.imwrite(tmp_path / "a.tif", pixels := noise((4, 5), np.uint8), iccprofile=b"profile")
+    monkeypatch.setattr(tiff, "_suits_tifffile", lambda page: False)
+    picture = read_image(tmp_path / "a.tif")
+    np.testing.assert_array_equal(picture.pixels, pixels, strict=True)
+    assert (picture.channel_axis, picture.axes, picture.profile) == (None, "YX", b"profile")
+    tifffile.imwrite(tmp_path / "a.tif", np.uint16(pixels))
+    with pytest.raises(ValueError, match="save it as plain grey or RGB"):
+        read_image(tmp_path / "a.tif")
