@@ -15,24 +15,15 @@ MOST_VALUES = 19 * 19
 
 
 @kernel
-def _select(values: Array, count: int, rank: int) -> float:
-    """The value of this rank among the first `count`, which are reordered."""
-    left, right = 0, count - 1
-    while left < right:
-        pivot, i, j = values[rank], left, right
-        while i <= j:
-            while values[i] < pivot:
-                i += 1
-            while pivot < values[j]:
-                j -= 1
-            if i <= j:
-                values[i], values[j] = values[j], values[i]
-                i, j = i + 1, j - 1
-        if j < rank:
-            left = i
-        if rank < i:
-            right = j
-    return float(values[rank])
+def _median(values: Array, count: int, low: float, high: float) -> float:
+    """The median of the first `count` values, which lies strictly between their extremes."""
+    for k in range(count):
+        if low < values[k] < high:
+            not_above = 0
+            for j in range(count):
+                not_above += values[j] <= values[k]
+            low, high = (low, values[k]) if not_above > count // 2 else (values[k], high)
+    return high
 
 
 @kernel
@@ -57,9 +48,7 @@ def _filter(
                 if median_is_inside:
                     break
             if median_is_inside:
-                out[line, column] = (
-                    here if low < here < high else _select(values, count, count // 2)
-                )
+                out[line, column] = here if low < here < high else _median(values, count, low, high)
             else:
                 out[line, column] = low if at_low > at_high else high
 

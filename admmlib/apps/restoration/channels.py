@@ -6,32 +6,41 @@ from typing import Any
 
 import numpy as np
 
-from admmlib.apps.restoration.noise import PATCHES, white_noise
-from admmlib.apps.restoration.preprocessing import with_robust_spread
+from admmlib.apps.restoration.noise import white_noise
+from admmlib.apps.restoration.preprocessing import PreparedImage, with_pixels, with_robust_spread
 from admmlib.core.problem import Problem
 from admmlib.core.result import Result
-from admmlib.models.imaging import Observation, prepare
+from admmlib.models.imaging import Observation
+from admmlib.support.checks import Array
 
 # Channels share a weight if their noise is within this factor. Set by hand: the weight is then
 # within about a fifth of each channel's own.
 ALIKE = 1.3
+# The patches on which each channel is measured for this. Set by hand.
+PATCHES = 2000
 
-# From an observation, its channels' places in the whole, and a start, to its result.
-Restore = Callable[[Observation, Any, Any], Result]
+# From an observation, true at its pixels that are left out, and a start, to its result.
+Restore = Callable[[Observation, Array, Any], Result]
 
 
-def by_noise_level(restore: Restore, observed: Observation, start: Any, is_stated: bool) -> Result:
+def by_noise_level(restore: Restore, image: PreparedImage, start: Any, is_stated: bool) -> Result:
     """Restore each group of channels that are alike, or all as one if the noise `is_stated`.
 
     Joined, the blocks and multipliers follow each other, and the history is the longest run's.
     """
-    is_whole = is_stated or len(observed.data) == 1 or isinstance(start, list | tuple)
-    groups = [] if is_whole else _groups(observed)
-    if len(groups) < 2:
-        return restore(observed, slice(None), start)
+    observed, left_out = image.observed, image.left_out
+    if is_stated or len(observed.data) == 1 or isinstance(start, list | tuple):
+        return restore(observed, left_out, start)
+    data, valid = observed.crop(observed.data), observed.seen()
+    if len(groups := _groups(data, valid)) == 1:
+        return restore(observed, left_out, start)
     if start is not None:
         start = observed.crop(observed.place(start.x if isinstance(start, Result) else start))
-    results = [restore(_part(observed, g), g, None if start is None else start[g]) for g in groups]
+    results = []
+    for g in groups:
+        part = replace(with_pixels(observed, data[g], valid[g]), channel_axis=0)
+        first = None if start is None else start[g]
+        results.append(restore(with_robust_spread(part), left_out[g], first))
     order = np.argsort(np.concatenate(groups))
     joined = replace(
         max(results, key=lambda result: (not result.converged, result.iterations)),
@@ -58,20 +67,11 @@ def fitting_start(start: Any, problem: Problem, observed: Observation) -> Any:
     return start if fits else start.x
 
 
-def _groups(observed: Observation) -> list[list[int]]:
-    count = len(observed.data)
-    patches = max(PATCHES // 2 // count, PATCHES // 8)
-    data, valid = observed.crop(observed.data), observed.seen()
-    levels = [white_noise(data[c : c + 1], valid[c : c + 1], patches) for c in range(count)]
+def _groups(data: Array, valid: Array) -> list[list[int]]:
+    levels = [white_noise(data[c, None], valid[c, None], PATCHES) for c in range(len(data))]
     groups: list[list[int]] = []
     for c in np.argsort(levels).tolist():
         if not groups or levels[c] > ALIKE * levels[groups[-1][0]]:
             groups.append([])
         groups[-1].append(c)
     return groups
-
-
-def _part(observed: Observation, group: list[int]) -> Observation:
-    data, valid = observed.crop(observed.data)[group], observed.seen()[group]
-    part = prepare(data, observed.psf, channel_axis=0, mask=valid, boundary=observed.boundary)
-    return with_robust_spread(part)

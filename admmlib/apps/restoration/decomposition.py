@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from admmlib.apps.restoration.preprocessing import PreparedImage, Restoration
-from admmlib.apps.restoration.symptoms import point_out_ringing
 from admmlib.core.result import Result
 from admmlib.methods import Method, Symmetric
 from admmlib.models.decomposition.g_norm import GNorm
@@ -18,6 +17,7 @@ from admmlib.support.checks import Array, nonnegative, one_of, real_array
 from admmlib.support.progress import one_bar
 
 # The patch-rank model's own penalties are the best for this tolerance, but not a tighter one.
+# Set by hand.
 TUNED_TOL = 1e-4
 
 
@@ -66,67 +66,46 @@ def decompose(
         As for `solve`.
     """
     model, tol = one_of(model, "model", "patch-rank", "g-norm"), nonnegative(tol, "tol")
-    if weights is not None:
-        weights = _checked_weights(weights, model)
     with one_bar(progress):
-        prepared = PreparedImage(image, psf, channel_axis, mask, boundary, leave_out=leave_out)
-        if leave_out:
-            prepared.leave_out_too_sharp()
-        units = prepared.units
+        prepared = PreparedImage(image, psf, channel_axis, mask, boundary, leave_out)
+        prepared.leave_out_too_sharp()
+        units, observed, kept = prepared.units, prepared.observed, ~prepared.left_out
         if weights is not None:
-            weights = [*map(units.inward, weights[:2]), *weights[2:]]
-        options, start = {"tol": tol, "max_iter": max_iter}, units.inward_start(start)
-        result, texture = _split(prepared, model, weights, boundary, method, start, options)
-    if prepared.is_blurred:
-        point_out_ringing(prepared.observed, result.x + texture)
-    chosen = result.settings["weights"]
-    result.settings["weights"] = (*map(units.outward, chosen[:2]), *chosen[2:])
-    # So far x is the cartoon, which takes what was left out.
-    restored, texture = prepared.finish(result), units.outward_data(texture)
-    cartoon, restored.x = restored.x, restored.x + texture
-    return Decomposition(**vars(restored), cartoon=cartoon, texture=texture)
+            weights = _checked_weights(weights, model)
+            weights[:2] = units.inward(weights[:2])
+        # Both models ignore a constant, but rounding and relative residuals do not.
+        data, space = observed.data, tuple(range(1, observed.data.ndim))
+        middle = data.min(space, keepdims=True) / 2 + data.max(space, keepdims=True) / 2
+        observed, start = replace(observed, data=data - middle), units.inward_start(start)
+        if isinstance(start, np.ndarray):
+            start = observed.restore(observed.place(start) - middle)
+        options: dict[str, Any] = {"tol": tol, "max_iter": max_iter}
+        problem: GNorm | PatchRank
+        borders = observed.boundary
+        if model == "g-norm":
+            problem = GNorm(observed, weights)
+            result = solve(problem, method, start=start, **options)
+        else:
+            if psf is None and boundary in (None, "unknown"):
+                observed, borders = with_whole_patches(observed), "unknown"
+            problem = PatchRank(observed, weights)
+            result = _solve_patch_rank(problem, method, start, options)
 
-
-def _split(
-    prepared: PreparedImage,
-    model: str,
-    weights: Sequence[float] | None,
-    boundary: str | None,
-    method: Method | None,
-    start: Start,
-    options: dict[str, Any],
-) -> tuple[Result, Array]:
-    """A result whose `x` is the cartoon, and the texture."""
-    observed, left_out = prepared.observed, prepared.left_out
-    # Both models ignore a constant, but rounding and relative residuals do not.
-    space = tuple(range(1, observed.data.ndim))
-    middle = (
-        observed.data.min(space, keepdims=True) / 2 + observed.data.max(space, keepdims=True) / 2
-    )
-    observed = replace(observed, data=observed.data - middle)
-    if isinstance(start, np.ndarray):
-        start = observed.restore(observed.place(start) - middle)
-    problem: GNorm | PatchRank
-    borders = observed.boundary
-    if model == "g-norm":
-        problem = GNorm(observed, weights)
-        result = solve(problem, method, start=start, **options)
-    else:
-        if observed.psf is None and boundary in (None, "unknown"):
-            observed, borders = with_whole_patches(observed), "unknown"
-        problem = PatchRank(observed, weights)
-        result = _solve_patch_rank(problem, method, start, options)
-    cartoon, texture = problem.parts(result.blocks)
-    texture = texture.copy()
-    inside, kept = observed.crop(texture), ~left_out
+    cartoon, texture = (observed.crop(part) for part in problem.parts(result.blocks))
+    level = texture.mean(space, np.float64, keepdims=True, where=kept).astype(texture.dtype)
     # A pixel that is left out has no texture.
-    level = inside.mean(space, np.float64, keepdims=True, where=kept).astype(texture.dtype)
-    inside -= level
-    inside *= kept
-    result.x = observed.restore(cartoon + level + middle)
-    chosen = problem.weights[:2] if problem.weights[2:] == (1,) else problem.weights
-    result.settings = {"model": model, "weights": chosen, "boundary": borders}
-    return result, observed.restore(texture)
+    texture = np.ascontiguousarray(observed.as_given((texture - level) * kept))
+    result.x = texture + observed.as_given(cartoon + level + middle)
+    prices, fit = tuple(problem.weights[:2]), tuple(w for w in problem.weights[2:] if w != 1)
+    result.settings = {
+        "model": model,
+        "weights": units.inward(prices, -1) + fit,
+        "boundary": borders,
+    }
+    restored, texture = prepared.finish(result), units.inward(texture, -1)
+    cartoon = restored.x - texture
+    restored.x = cartoon + texture
+    return Decomposition(**vars(restored), cartoon=cartoon, texture=texture)
 
 
 def _checked_weights(weights: Any, model: str) -> list[float]:

@@ -12,6 +12,15 @@ from admmlib.support.checks import Array, Shape, real_array
 
 # A kernel may lose this share of its sum without a word.
 NEGLIGIBLE = 1e-3
+# A kernel that is centred on its corner has these shares of its peak there and at the far ends.
+# Rolled, it keeps at most the third share of its second moment.
+AT_CORNER, AT_FAR_END, NARROWER = 0.5, 0.02, 0.25
+# A kernel is off centre by more than both so many pixels and this share of its side.
+OFF_PIXELS, OFF_SHARE = 2, 0.25
+# A background needs so many pixels, holds this share of the sum, and is below this of the peak.
+FEWEST, BACKGROUND, LOW = 26, 0.2, 0.25
+# It is level within these factors: between the rim's quartiles, and from the rim to the whole.
+EVEN_RIM, EVEN_WHOLE = 1.5, 1.2
 
 
 def usable_psf(psf: Any, space: Shape, boundary: str | None, may_roll: bool) -> Array:
@@ -40,12 +49,13 @@ def _centred(kernel: Array, may_roll: bool) -> Array:
     (offset, width), rolled = _moments(kernel), np.fft.fftshift(kernel)
     # A causal kernel starts in the corner too, but does not go on at the far end.
     far_ends = [kernel.take(-1, axis).max() for axis, n in enumerate(kernel.shape) if n > 4]
-    if kernel.flat[0] > 0.5 and max(far_ends, default=0) > 0.02 and _moments(rolled)[1] < width / 4:
+    wraps = kernel.flat[0] > AT_CORNER and max(far_ends, default=0) > AT_FAR_END
+    if wraps and _moments(rolled)[1] < NARROWER * width:
         message = "psf is centred on its corner, not at size // 2, and needs numpy.fft.fftshift"
         message += ", which is applied" if may_roll else ""
         warn_caller(message, UserWarning)
         return rolled if may_roll else kernel
-    if (np.abs(offset) > np.maximum(2, np.divide(kernel.shape, 4))).any():
+    if (np.abs(offset) > np.maximum(OFF_PIXELS, np.multiply(OFF_SHARE, kernel.shape))).any():
         warn_caller(
             f"psf has its mass {np.abs(offset).max():.0f} pixels from its centre at size // 2, "
             "so the result is shifted by as much; pad or roll psf to centre it",
@@ -59,8 +69,9 @@ def _point_out_background(kernel: Array) -> None:
     rim[tuple(slice(1, -1) if n > 2 else slice(None) for n in kernel.shape)] = False
     low, level, high = np.quantile(kernel[rim], [0.25, 0.5, 0.75]) if rim.any() else (0, 0, 0)
     # The tail of a blur keeps falling towards the rim and its corners, and a background is level.
-    is_level = kernel.size > 25 and high < 1.5 * low and np.median(kernel) < 1.2 * level < 0.3
-    if is_level and (share := level * kernel.size / kernel.sum()) > 0.2:
+    is_level = high < EVEN_RIM * low and np.median(kernel) < EVEN_WHOLE * level and level < LOW
+    share = level * kernel.size / kernel.sum()
+    if is_level and kernel.size >= FEWEST and share > BACKGROUND:
         warn_caller(
             f"{min(share, 1):.0%} of psf is a level background, as a camera's offset leaves; "
             "subtract it from psf unless it is part of the blur",

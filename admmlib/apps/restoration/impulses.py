@@ -7,13 +7,12 @@ The constants are set by hand, on photographs with simulated impulses.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage, special
 
+from admmlib.apps.restoration.outliers import neighbours
 from admmlib.kernels.medians import adaptive_median
-from admmlib.models.imaging.observation import Observation, prepare
 from admmlib.support.checks import Array
 
 # A value is a level if it makes up this share of all that the filter removes on its side.
@@ -22,22 +21,30 @@ LEVEL_SHARE = 0.25
 DENSE_LEVELS = 0.1
 # How far a stray must stand out: shares of the range, and multiples of the local roughness.
 CLEAR, LIKELY, COMMON = (0.2, 10.0), (0.05, 4.0), 0.01
-CHANCE_SAMPLE = 1 << 20
+# That roughness is a median over a window of this side: in a signal, and otherwise.
+ROUGHNESS_SIDES = 15, 5
+# A patch is no chance if it is this many times the largest in a simulation of so many pixels.
+BEYOND_CHANCE, CHANCE_SAMPLE = 1.5, 1 << 20
+# Diagonal links keep thin slanted lines whole, but from this rate on they join impulses too.
+DIAGONAL_RATE = 0.05
+# Chance explains no company that is rarer than the first number, and no void rarer than the second.
+RARE_COMPANY, RARE_VOID = 0.05, 1e-6
+# A vote on a void is clear by this many deviations, at rates up to the second number.
+CLEAR_VOTE, DENSEST = 3, 0.95
 
 
-def without_impulses(observed: Observation) -> tuple[Observation, int]:
-    """The observation with its impulses unknown, and their number."""
-    data, known, found = observed.crop(observed.data).copy(), observed.seen().copy(), 0
-    for channel, seen in zip(data, known, strict=True):
+def without_impulses(data: Array, valid: Array) -> tuple[Array, Array, int]:
+    """Copies of channels and of their mask, without the impulses; and the number of those."""
+    data, valid, found = data.copy(), valid.copy(), 0
+    for channel, seen in zip(data, valid, strict=True):
         impulses, density = _find_impulses(channel, seen)
         found += int(np.sum(impulses & seen))
         if density > DENSE_LEVELS:
-            _settle_voids(channel, impulses, density)
+            _settle_voids(channel, impulses, min(density, DENSEST))
         # A tiny image may be all extremes.
         if (seen & ~impulses).any():
             seen &= ~impulses
-    cleaned = prepare(data, observed.psf, channel_axis=0, mask=known, boundary=observed.boundary)
-    return replace(cleaned, channel_axis=observed.channel_axis), found
+    return data, valid, found
 
 
 def in_patches(marked: Array, seen: Array) -> Array:
@@ -67,13 +74,12 @@ def _find_impulses(image: Array, seen: Array) -> tuple[Array, float]:
 
 def _settle_voids(image: Array, impulses: Array, density: float) -> None:
     """Where no pixel is left over too wide an area, the picture is black or white: vote."""
-    density = min(density, 0.95)
-    side = math.ceil((math.log(1e-6) / math.log(density)) ** (1 / image.ndim)) | 1
+    side = math.ceil((math.log(RARE_VOID) / math.log(density)) ** (1 / image.ndim)) | 1
     void = ndimage.maximum_filter(ndimage.minimum_filter(impulses, side), side)
     if void.any():
         low, high = image[void].min(), image[void].max()
         votes = (image == high).astype(np.float64) - (image == low)
-        voters = math.ceil((3 / (1 - density)) ** (2 / image.ndim)) | 1
+        voters = math.ceil((CLEAR_VOTE / (1 - density)) ** (2 / image.ndim)) | 1
         image[void] = np.where(ndimage.uniform_filter(votes, voters)[void] > 1e-9, high, low)
         impulses &= ~void
 
@@ -100,16 +106,15 @@ def _rate(at_level: Array, seen: Array) -> float:
 def _is_saturated(at_level: Array, rate: float) -> Array:
     """Which pixels at a level belong to the picture."""
     around = np.ones([3] * at_level.ndim)
-    # Diagonal links keep thin slanted lines whole, but soon join dense impulses too.
-    links = around if rate < 0.05 else None
+    links = around if rate < DIAGONAL_RATE else None
     sides = np.minimum(at_level.shape, round(CHANCE_SAMPLE ** (1 / at_level.ndim)))
     by_chance = _patch_sizes(np.random.default_rng(0).random(sides) < rate, links).max()
-    saturated = _patch_sizes(at_level, links) > 1.5 * by_chance + 1
+    saturated = _patch_sizes(at_level, links) > BEYOND_CHANCE * by_chance + 1
     if not saturated.any():
         return saturated
     # An impulse that touches a patch joins it, but has few neighbours there.
     others = 3**at_level.ndim - 1
-    fewest = 1 + np.argmax(special.bdtrc(np.arange(others + 1), others, rate) < 0.05)
+    fewest = 1 + np.argmax(special.bdtrc(np.arange(others + 1), others, rate) < RARE_COMPANY)
     company = ndimage.correlate(at_level.astype(np.int16), around) - 1
     return np.asarray(saturated & (company >= min(fewest, others)))
 
@@ -125,18 +130,14 @@ def _patch_sizes(marked: Array, links: Array | None) -> Array:
 def _strays(image: Array) -> Array:
     median = ndimage.median_filter(image, 3, mode="mirror")
     distance, spread = np.abs(image - median), float(np.ptp(median))
-    roughness = ndimage.median_filter(distance, 5 if image.ndim > 1 else 15, mode="mirror")
+    roughness = ndimage.median_filter(distance, ROUGHNESS_SIDES[image.ndim > 1], mode="mirror")
 
     def beyond(share: float, multiple: float, company: int) -> Array:
         limit = share * spread + multiple * roughness
-        where = np.nonzero(distance > limit)
-        padded, alike = np.pad(image, 1, "reflect"), np.zeros(len(where[0]), int)
-        for shift in np.ndindex(*[3] * image.ndim):
-            neighbour = padded[tuple(np.add(where, np.array(shift)[:, None]))]
-            alike += np.abs(neighbour - image[where]) <= limit[where] / 2
+        strays = np.asarray(distance > limit)
+        steps = np.abs(neighbours(image[None], strays[None]) - image[strays, None])
         # A pixel of a thin line stands out as well, but has neighbours like itself.
-        strays = np.zeros(image.shape, bool)
-        strays[where] = alike <= 1 + company
+        strays[strays] = np.sum(steps <= limit[strays, None] / 2, axis=1) <= company
         return strays
 
     strays = beyond(*CLEAR, 0)

@@ -9,8 +9,12 @@ import numpy as np
 from admmlib.apps.restoration.channels import by_noise_level, fitting_start
 from admmlib.apps.restoration.impulses import without_impulses
 from admmlib.apps.restoration.noise import measure_noise, steps
-from admmlib.apps.restoration.preprocessing import PreparedImage, Restoration, with_robust_spread
-from admmlib.apps.restoration.symptoms import point_out_ringing
+from admmlib.apps.restoration.preprocessing import (
+    PreparedImage,
+    Restoration,
+    with_pixels,
+    with_robust_spread,
+)
 from admmlib.core.result import Result, warn_unused
 from admmlib.methods import Method
 from admmlib.models.imaging import Observation
@@ -18,10 +22,12 @@ from admmlib.models.mixed_noise import MixedNoise
 from admmlib.solver.driver import Start, solve
 from admmlib.support.progress import begin_stage, one_bar
 
-# A share of the range: too little to move a clean pixel by half a level of 255.
+# Set by hand: a share of the range too small to move a clean pixel by half a level of 255.
 LEAST_WEIGHT = 5e-4
-# Near 0.3, erasing a pixel's own detail costs less than keeping it.
+# Set by hand: near 0.3, erasing a pixel's own detail costs less than keeping it.
 LARGEST_TAU = 0.2
+# The factors and powers of the rules in `_weights`, fitted to the least errors on photographs.
+PLAIN_FACTOR, RHO_FACTOR, TAU_FACTOR, NOISE_POWER, BLUR_POWER = 0.8, 0.5, 2.2, 0.6, 0.3
 
 
 def remove_impulses(
@@ -78,49 +84,45 @@ def remove_impulses(
             start = start - offset
         result = solve(problem, method, tol=tol, max_iter=max_iter, start=start)
         result.x = result.x + offset
-        result.settings = {
-            "weight": units.outward(ratio),
-            "noise": units.outward(deviation),
-            "rho": units.outward(rho, -1),
-        }
+        result.settings = {"weight": ratio, "noise": deviation, "rho": rho}
         return result
 
     with one_bar(progress):
-        options = {"leave_out": leave_out, "has_impulses": True}
-        prepared = PreparedImage(image, psf, channel_axis, mask, boundary, **options)
-        units, (weight, noise) = prepared.units, prepared.amounts(weight=weight, noise=noise)
+        prepared = PreparedImage(
+            image, psf, channel_axis, mask, boundary, leave_out, has_impulses=True
+        )
+        weight, noise = prepared.amounts(weight=weight, noise=noise)
         if noise is not None and weight is not None and psf is None:
             reason = "with no blur it serves only to choose the weight, which is given"
             warn_unused("noise", reason)
         begin_stage("finding impulses")
-        far, valid = np.count_nonzero(prepared.impulses), np.count_nonzero(prepared.observed.seen())
-        observed, found = without_impulses(prepared.observed)
-        prepared.observed = with_robust_spread(observed)
-        if leave_out:
-            prepared.leave_out_too_sharp()
-        observed, start = prepared.observed, units.inward_start(start, degree=1)
-        result = by_noise_level(restore, observed, start, noise is not None or weight is not None)
-    if prepared.is_blurred:
-        point_out_ringing(observed, result.x)
-    share = float((found + far) / (valid + far))
-    result.settings = {"impulses": share, **result.settings, "boundary": observed.boundary}
+        observed = prepared.observed
+        data, valid, found = without_impulses(observed.crop(observed.data), observed.seen())
+        far = np.count_nonzero(prepared.impulses)
+        share = float((found + far) / (np.count_nonzero(observed.seen()) + far))
+        prepared.observed = with_robust_spread(with_pixels(observed, data, valid))
+        prepared.leave_out_too_sharp()
+        start = prepared.units.inward_start(start, degree=1)
+        result = by_noise_level(restore, prepared, start, noise is not None or weight is not None)
+    result.settings = {"impulses": share} | result.settings
     return prepared.finish(result, degree=1)
 
 
 def _weights(observed: Observation, noise: float, weight: float | None) -> tuple[float, float]:
-    """τ/ρ and ρ. The rules are fitted to the least errors on photographs."""
+    """τ/ρ and ρ."""
     share = float(observed.seen().mean())
     least = LEAST_WEIGHT * observed.spread
     if observed.psf is None or observed.psf.size == 1:
         if weight is None:
             distances, counted = steps(observed.crop(observed.data), observed.seen())
             mean_step = float(distances.sum() / max(counted.sum(), 1)) or math.inf
-            weight = max(0.8 * share * noise**2 / mean_step, least)
+            weight = max(PLAIN_FACTOR * share * noise**2 / mean_step, least)
         return weight, LARGEST_TAU / max(weight, least)
     # Then ‖·‖₁/ρ pulls on a typical misfit about as hard as least squares would.
     noise = max(noise, least)
-    rho = 0.5 / noise
+    rho = RHO_FACTOR / noise
     if weight is None:
-        tau = 2.2 * (noise / observed.spread) ** 0.6 * (share * np.linalg.norm(observed.psf)) ** 0.3
-        weight = min(float(tau), LARGEST_TAU) / rho
+        passed = share * float(np.linalg.norm(observed.psf))
+        tau = TAU_FACTOR * (noise / observed.spread) ** NOISE_POWER * passed**BLUR_POWER
+        weight = min(tau, LARGEST_TAU) / rho
     return weight, rho

@@ -4,12 +4,11 @@ Every test here is a few passes over the image, and none solves anything. Arrays
 channels first. The constants are set by hand, and checked on the benchmarks' tuning pictures.
 """
 
-import math
-from functools import lru_cache, reduce
-from typing import Any
+from functools import reduce
 
 import numpy as np
 import scipy.fft
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from admmlib.apps.restoration.noise import measure_noise
@@ -20,19 +19,38 @@ from admmlib.support.checks import Array, Shape
 
 SAMPLE = 1 << 12
 # A fill value lies this many ranges of all other values away from them. It is repeated, unless
-# it lies at the second distance.
-FILL_GAP, SINGLE_GAP = 3, 1e4
+# it lies at the second distance. A drawing has few levels, and any of them may lie apart.
+FILL_GAP, SINGLE_GAP, FEWEST_FILLS, FEWEST_LEVELS = 3, 1e4, 3, 8
 # An outlier lies this many ranges beyond the picture.
 FAR = 10
+# The range may leave out this share at each end, if they stretch it by more than this factor.
+TAIL, STRETCH = 0.01, 3
+# The middle half of a picture's values spans more mean steps than this. That of noise spans 2.2.
+# In noise the few bright values are the picture, as stars are, up to the second number of steps.
+PICTURE_STEPS, STAR_STEPS = 3.5, 300
+# Below these shares of the full range, that half and those steps count as zero.
+NOTHING, ROUNDING = 1e-9, 1e-7
+# Bright sources may cover up to this share. Unlike a halo, they leave a gap between these two
+# multiples of the middle half.
+SOURCE_SHARE, SOURCE_GAP = 0.04, (10, 50)
 # A pixel is too sharp if its error of prediction exceeds a share of the most that any scene
 # within the range gives, and a multiple of the median error: for paint, and for other pixels.
 PAINT, SHARP = (0.15, 3), (0.45, 9)
-# The power of the noise that the prediction allows for, beside a picture whose power is 1/f².
-NOISE = 0.5
-# Paint has more pixels than this on its outline.
-FEWEST_PAINTED = 7
-# Shares of the range: a spike that no sharp picture has, and the middle half of a bare background.
-TALL, BARE = 0.55, 0.05
+# Photon noise exceeds the median error wherever the picture is bright, by up to these deviations.
+PHOTON_ERROR = 7
+# The prediction allows for noise of this power, beside a picture of power 1/(f² + FLATTENING).
+NOISE, FLATTENING = 0.5, 1e-4
+# A spike stands so many times further from its neighbours than those do from each other.
+SPIKE = 2
+# On paint's outline, too sharp pixels exceed this count, this share, and this multiple of the
+# image's own share.
+FEWEST_PAINTED, PAINTED_SHARE, PAINTED_EXCESS = 7, 0.25, 2.5
+# Shares of the range: a spike that no sharp picture has, the middle half of a bare background,
+# and an error that is only rounding.
+TALL, BARE, EXACT = 0.55, 0.05, 1e-5
+# Sharp pixels within this distance form an edge, which is long from this many kernels on. If more
+# than this share of the pixels is near one, the kernel is more likely wrong.
+LINK, LONG_EDGE, MINOR_SHARE = 5, 3, 0.4
 
 
 def extremes(data: Array, valid: Array) -> tuple[float, float]:
@@ -40,82 +58,83 @@ def extremes(data: Array, valid: Array) -> tuple[float, float]:
     return float(values.min()), float(values.max())
 
 
+def without(valid: Array, wild: Array) -> Array:
+    """The `valid` pixels that are not `wild`. But what is all of a channel is the picture."""
+    rest = valid & ~wild
+    return rest if all(channel.any() for channel in rest) else valid
+
+
 def sampled(data: Array, valid: Array) -> Array:
     """Some valid values, and below them their neighbours along the last axis."""
-    here, beside = _places(data.shape)
+    places = np.arange(min(data.size, SAMPLE))
+    if data.size > SAMPLE:
+        places = np.random.default_rng(0).integers(data.size, size=SAMPLE)
+    *rest, last = here = np.unravel_index(places, data.shape)
+    beside = (*rest, np.minimum(last + 1, data.shape[-1] - 1))
     pairs = np.array([data[here], np.where(valid[beside], data[beside], data[here])], np.float64)
-    pairs = np.compress(valid[here], pairs, 1)
-    return pairs if pairs.size else np.array([data[valid]] * 2, np.float64)
+    return pairs[:, valid[here]] if valid[here].any() else np.array([data[valid]] * 2, np.float64)
 
 
-@lru_cache(8)
-def _places(shape: Shape) -> tuple[Any, Any]:
-    size = math.prod(shape)
-    places = np.arange(min(size, SAMPLE))
-    if size > SAMPLE:
-        places = np.sort(np.random.default_rng(0).integers(size, size=SAMPLE))
-    *rest, last = np.unravel_index(places, shape)
-    return (*rest, last), (*rest, np.minimum(last + 1, shape[-1] - 1))
-
-
-def robust_range(data: Array, valid: Array, full: float) -> tuple[float, float, float]:
-    """The 1% and 99% quantiles, and the `full` range without what a few bright values add."""
-    pairs = sampled(data, valid)
+def robust_range(pairs: Array, full: float) -> tuple[float, float, float]:
+    """The ends of `sampled` values, and the `full` range without what a few bright ones add."""
     values = np.sort(pairs[0])
-    inner = _quantiles(values, 4)
-    width, roughness = inner[1] - inner[0], np.abs(np.diff(pairs.clip(*inner), axis=0)).mean()
-    # For pure noise the ratio is 2.2. Then the few bright values are the picture, as stars are.
-    is_picture = width > 3.5 * roughness
-    low, high = _quantiles(values, 100)
-    if is_picture and width > 1e-9 * full:
-        # Bright sources may cover more than 1%. Unlike a halo, they leave a gap above the rest.
-        rest = values[np.abs(values - inner[0]) <= 50 * width]
-        if len(rest) > 0.96 * len(values) and np.ptp(_quantiles(rest, 100)) < 10 * width:
-            low, high = _quantiles(rest, 100)
-    if full <= 3 * (high - low) or not (is_picture or roughness > 1e-7 * full):
+    inner = _ends(values, 0.25)
+    width, step = inner[1] - inner[0], float(np.abs(np.diff(pairs.clip(*inner), axis=0)).mean())
+    is_picture = width > PICTURE_STEPS * step
+    low, high = _ends(values, TAIL)
+    if is_picture and width > NOTHING * full:
+        rest = values[np.abs(values - inner[0]) <= SOURCE_GAP[1] * width]
+        is_most = len(rest) > (1 - SOURCE_SHARE) * len(values)
+        if is_most and np.ptp(_ends(rest, TAIL)) < SOURCE_GAP[0] * width:
+            low, high = _ends(rest, TAIL)
+    if full <= STRETCH * (high - low) or not (is_picture or step > ROUNDING * full):
         return low, high, full
-    return low, high, min(full, max(high - low, 0 if is_picture else 300 * float(roughness)))
+    return low, high, min(full, max(high - low, 0 if is_picture else STAR_STEPS * step))
 
 
-def _quantiles(ordered: Array, parts: int) -> tuple[float, float]:
-    return float(ordered[len(ordered) // parts]), float(ordered[-1 - len(ordered) // parts])
+def _ends(ordered: Array, tail: float) -> tuple[float, float]:
+    cut = int(tail * len(ordered))
+    return float(ordered[cut]), float(ordered[-1 - cut])
 
 
-def fill_values(data: Array, valid: Array) -> Array:
-    """True at values such as −9999, which stand for missing data."""
+def wild_values(data: Array, valid: Array, reach: Shape = ()) -> tuple[Array, Array, Array]:
+    """True at fill values such as −9999; at values that dwarf the picture; and at bright sources.
+
+    Those are the latter where they lie together under a blur, with all within its `reach`.
+    """
+    fills, far, sources = np.zeros((3, *data.shape), bool)
+    pairs, (least, greatest) = sampled(data, valid), extremes(data, valid)
     # A sample and the extremes, counted as repeated, clear most images.
-    if not _isolated(np.append(sampled(data, valid)[0], 3 * extremes(data, valid))):
-        return np.zeros(data.shape, bool)
-    return valid & np.isin(data, _isolated(data[valid]))
+    if _isolated(np.append(pairs[0], FEWEST_FILLS * [least, greatest])):
+        fills = valid & np.isin(data, _isolated(data[valid]))
+        valid = valid & ~fills
+        pairs, (least, greatest) = sampled(data, valid), extremes(data, valid)
+    low, high, spread = robust_range(pairs, greatest - least)
+    if max(low - least, greatest - high) > FAR * spread:
+        far, raised = (
+            valid & ((data < low - k * spread) | (data > high + k * spread)) for k in (FAR, 1)
+        )
+        if reach:
+            raised = _touching(raised, far)
+            # A hot pixel stands alone, or beside one other.
+            sources[raised] = neighbours(raised, raised).sum(axis=1) > 1
+            sources = valid & ndimage.maximum_filter(sources, (1, *reach))
+            far |= sources
+    return fills, far, sources
 
 
 def _isolated(values: Array) -> list[float]:
     levels, counts = np.unique(values, return_counts=True)
     found: list[float] = []
-    # A drawing has few levels, and any of them may lie apart.
-    while len(levels) >= 8:
+    while len(levels) >= FEWEST_LEVELS:
         low, second, last_but_one, high = levels[[0, 1, -2, -1]].tolist()
         gap, end = max((second - low, 0), (high - last_but_one, -1))
-        if gap / (last_but_one - second) <= (FILL_GAP if counts[end] >= 3 else SINGLE_GAP):
+        least = FILL_GAP if counts[end] >= FEWEST_FILLS else SINGLE_GAP
+        if gap / (last_but_one - second) <= least:
             break
         found.append(levels[end])
         levels, counts = np.delete(levels, end), np.delete(counts, end)
     return found
-
-
-def far_values(data: Array, valid: Array) -> tuple[Array, Array]:
-    """True at values that dwarf the picture, and at the bright sources that those are part of."""
-    least, greatest = extremes(data, valid)
-    low, high, spread = robust_range(data, valid, greatest - least)
-    if max(low - least, greatest - high) <= FAR * spread:
-        return (np.zeros(data.shape, bool),) * 2
-    far, raised = (
-        valid & ((data < low - k * spread) | (data > high + k * spread)) for k in (FAR, 1)
-    )
-    raised = _touching(raised, far)
-    # A hot pixel stands alone.
-    company = ndimage.correlate(raised.astype(np.int16), _neighbourhood(data.ndim))
-    return far, raised & (company > 2)
 
 
 def too_sharp(observed: Observation, with_edges: bool) -> Array:
@@ -126,38 +145,38 @@ def too_sharp(observed: Observation, with_edges: bool) -> Array:
     assert observed.psf is not None
     data, valid = observed.crop(observed.data), observed.seen()
     error, most = _prediction_error(observed)
-    varies = error > 1e-5 * observed.spread
+    varies = error > EXACT * observed.spread
     edged, sharp = np.zeros((2, *data.shape), bool)
     for c, channel in enumerate(error):
-        some = _places(channel.shape)[0]
-        usual = np.median(channel[some][varies[c][some]]) if varies[c][some].any() else most
+        usual = np.median(sampled(channel, varies[c])[0]) if varies[c].any() else most
         edged[c], sharp[c] = (channel > np.hypot(a * most, b * usual) for a, b in (PAINT, SHARP))
 
     found = _paint(data, varies, edged, sharp)
-    if sharp.any() and (found.any() or observed.known is not None):
-        # The guess is poor beside a pixel that is not valid.
-        sharp &= ndimage.minimum_filter(valid & ~found, footprint=_neighbourhood(data.ndim))
-    # Photon noise exceeds the median error wherever the picture is bright.
-    if with_edges and sharp.any() and (noise := measure_noise(observed)).gain:
-        sharp &= error > 7 * noise.at(data)
-    if not with_edges and sharp.any():
+    if not with_edges:
         sharp &= error > TALL * observed.spread
+    elif sharp.any() and (noise := measure_noise(observed)).gain:
+        sharp &= error > PHOTON_ERROR * noise.at(data)
     if sharp.any():
-        found |= _spikes(data, error, sharp)
+        # The guess is poor beside a pixel that is not valid.
+        sharp[sharp] = ~found[sharp] & neighbours(valid & ~found, sharp).all(axis=1)
+        found[sharp] = error[sharp] > SPIKE * np.ptp(neighbours(data, sharp), axis=1)
         # On a bare background, sharp images of stars or letters form long chains.
-        width = np.ptp(np.quantile(sampled(data, valid)[0], [0.25, 0.75]))
-        if with_edges and width > BARE * observed.spread:
+        if with_edges and middle_half(observed) > BARE * observed.spread:
             found |= _near_long_edges(sharp, edged, observed.psf.shape)
-    # What is all of a channel is the picture.
-    if found.any():
-        found &= valid & (valid & ~found).any(tuple(range(1, data.ndim)), keepdims=True)
-    return found
+    return valid & ~without(valid, found) if found.any() else found
+
+
+def middle_half(observed: Observation) -> float:
+    """The distance between the quartiles of the valid values."""
+    values = sampled(observed.crop(observed.data), observed.seen())[0]
+    return float(np.ptp(np.quantile(values, [0.25, 0.75])))
 
 
 def _paint(data: Array, varies: Array, edged: Array, sharp: Array) -> Array:
     """Frames, captions and saturation have one value, much of whose outline is `edged`."""
     found = np.zeros(data.shape, bool)
-    enough = max(0.25, 2.5 * np.count_nonzero(edged) / (np.count_nonzero(varies) or 1))
+    usual = np.count_nonzero(edged) / (np.count_nonzero(varies) or 1)
+    enough = max(PAINTED_SHARE, PAINTED_EXCESS * usual)
     places = np.flatnonzero(edged)
     values = data.take(places)
     for level in {*_suspects(values), *_suspects(values[sharp.take(places)])}:
@@ -185,7 +204,7 @@ def _prediction_error(observed: Observation) -> tuple[Array, float]:
     shape = [max(k + 2, 16) for k in psf.shape]
     squares = reduce(np.add, np.ix_(*(scipy.fft.fftfreq(n) ** 2 for n in shape)))
     blur = scipy.fft.fftn(psf, shape)
-    power = np.abs(blur) ** 2 / (squares + 1e-4) + NOISE
+    power = np.abs(blur) ** 2 / (squares + FLATTENING) + NOISE
     places = np.indices([3] * ndim).reshape(ndim, -1)
     covariance = scipy.fft.ifftn(power).real[tuple(places[:, None] - places[:, :, None])]
     taps = np.linalg.inv(covariance)[len(covariance) // 2]
@@ -206,27 +225,17 @@ def _prediction_error(observed: Observation) -> tuple[Array, float]:
     return error, float(most)
 
 
-def _spikes(data: Array, error: Array, seeds: Array) -> Array:
-    """The seeds that stand further from all of their neighbours than those do from each other."""
-    spikes, where = np.zeros(data.shape, bool), np.array(np.nonzero(seeds))
-    shifts = np.argwhere(_neighbourhood(data.ndim)) - [0, *[1] * (data.ndim - 1)]
-    places = where + shifts[shifts.any(axis=1), :, None]
-    around = data[tuple(np.moveaxis(places % np.array(data.shape)[:, None], 1, 0))]
-    spikes[tuple(where)] = error[tuple(where)] > 2 * np.ptp(around, axis=0)
-    return spikes
-
-
 def _near_long_edges(seeds: Array, fainter: Array, reach: Shape) -> Array:
     """All within `reach` of the seeds. A star's image may be sharp too, but is only that wide."""
     # At the border, a steep slope meets its mirror image.
     seeds = seeds & ndimage.binary_erosion(np.ones_like(seeds), _neighbourhood(seeds.ndim))
-    labels, _ = ndimage.label(ndimage.maximum_filter(seeds, (1, *[5] * len(reach))))
+    labels, _ = ndimage.label(ndimage.maximum_filter(seeds, (1, *[LINK] * len(reach))))
     lengths = [max(s.stop - s.start for s in box[1:]) for box in ndimage.find_objects(labels)]
-    is_long = np.array([0, *lengths]) > 3 * max(reach) + 5
+    is_long = np.array([0, *lengths]) > LONG_EDGE * max(reach) + LINK
     if not is_long.any():
         return np.zeros_like(seeds)
     near = ndimage.maximum_filter(_touching(fainter, seeds & is_long[labels]), (1, *reach))
-    is_minor = near.mean() < 0.4
+    is_minor = near.mean() < MINOR_SHARE
     warn_caller(
         f"{near.mean():.0%} of the pixels are near edges sharper than psf allows"
         f"{', and are left as given' * int(is_minor)}; check psf, mark them with mask=, or pass "
@@ -236,15 +245,19 @@ def _near_long_edges(seeds: Array, fainter: Array, reach: Shape) -> Array:
     return np.asarray(near & is_minor)
 
 
+def neighbours(data: Array, where: Array) -> Array:
+    """A row for each pixel `where`, with its neighbours in its channel. Borders are mirrored."""
+    ring = _neighbourhood(data.ndim)
+    ring.flat[ring.size // 2] = False
+    padded = np.pad(data, [(n // 2, n // 2) for n in ring.shape], "reflect")
+    return np.asarray(sliding_window_view(padded, ring.shape)[where][:, ring])
+
+
 def _neighbourhood(ndim: int) -> Array:
     """A pixel and its neighbours in the same channel."""
-    return np.ones((1, *[3] * (ndim - 1)), np.int16)
+    return np.ones((1, *[3] * (ndim - 1)), bool)
 
 
 def _touching(area: Array, seeds: Array) -> Array:
     """The connected parts of `area` that hold a seed."""
-    links = np.pad(_neighbourhood(area.ndim), [(1, 1)] + [(0, 0)] * (area.ndim - 1))
-    labels, count = ndimage.label(area, links)
-    is_hit = np.zeros(count + 1, bool)
-    is_hit[labels[seeds & area]] = True
-    return is_hit[labels]
+    return np.asarray(ndimage.binary_propagation(seeds & area, _neighbourhood(area.ndim), area))

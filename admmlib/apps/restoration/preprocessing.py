@@ -1,14 +1,15 @@
 """What every image function does to a real picture before its model sees it, and undoes after."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
 from admmlib.apps.restoration import outliers
 from admmlib.apps.restoration.given_psf import usable_psf
 from admmlib.apps.restoration.impulses import in_patches
+from admmlib.apps.restoration.symptoms import point_out_ringing
 from admmlib.apps.restoration.units import Units
 from admmlib.core.result import Result, warn_caller
 from admmlib.models.imaging.observation import Observation, channels_first, checked_image, prepare
@@ -37,40 +38,36 @@ class PreparedImage:
         channel_axis: int | None,
         mask: Any,
         boundary: str | None,
+        leave_out: bool,
         *,
-        leave_out: bool = True,
         has_impulses: bool = False,
         may_roll_psf: bool = True,
     ) -> None:
         self.image, axis, known = checked_image(image, channel_axis, mask)
-        data = channels_first(self.image, axis)
+        data = np.ascontiguousarray(channels_first(self.image, axis))
         if psf is not None:
             psf = usable_psf(psf, data.shape[1:], boundary, may_roll_psf)
         self.is_blurred = psf is not None and int(np.count_nonzero(psf)) > 1
+        self.checks_blur = leave_out and self.is_blurred and psf.ndim == data.ndim - 1
         unmasked = np.ones(data.shape, bool) if known is None else channels_first(known, axis)
-        valid = unmasked & np.isfinite(data)
+        valid = np.isfinite(data) & unmasked
         self.impulses, self.sources = np.zeros((2, *data.shape), bool)
         if not all(channel.any() for channel in valid):
             # Then `prepare` names the fault.
             valid = unmasked
         elif leave_out or has_impulses:
-            fills = outliers.fill_values(data, valid)
-            far, sources = outliers.far_values(data, valid & ~fills)
-            if leave_out and self.is_blurred and psf.ndim == data.ndim - 1 and sources.any():
-                # The blur has carried their light this far.
-                self.sources = valid & ~fills & ndimage.maximum_filter(sources, (1, *psf.shape))
-                far = far | self.sources
+            reach = psf.shape if self.checks_blur else ()
+            fills, far, self.sources = outliers.wild_values(data, valid, reach)
             if has_impulses:
                 # Salt and pepper look like fill values, but are scattered.
-                self.impulses = far & ~in_patches(far, valid)
-                fills, far = in_patches(fills, valid) & leave_out, far & leave_out | self.impulses
-            wild = fills | far
-            valid &= ~wild if all(channel.any() for channel in valid & ~wild) else True
-        self.left_out = unmasked & ~valid & ~self.impulses
+                fills, self.impulses = in_patches(fills, valid), far & ~in_patches(far, valid)
+            if (wild := fills | far if leave_out else self.impulses).any():
+                valid = outliers.without(valid, wild)
+        self.left_out = unmasked & ~(valid | self.impulses)
         self.units = Units.of(data, valid)
+        image = self.units.inward(data[0] if axis is None else np.moveaxis(data, 0, axis))
         known = None if valid.all() else valid[0] if axis is None else np.moveaxis(valid, 0, axis)
-        inward = self.units.inward_data(self.image)
-        observed = prepare(inward, psf, channel_axis=axis, mask=known, boundary=boundary)
+        observed = prepare(image, psf, channel_axis=axis, mask=known, boundary=boundary)
         self.observed = with_robust_spread(observed)
 
     def amounts(self, **given: float | None) -> list[Any]:
@@ -79,30 +76,32 @@ class PreparedImage:
 
     def leave_out_too_sharp(self, with_edges: bool = True) -> None:
         """Leave out what the blur cannot explain."""
-        if self.is_blurred and (found := outliers.too_sharp(self.observed, with_edges)).any():
+        if self.checks_blur and (found := outliers.too_sharp(self.observed, with_edges)).any():
             self.left_out |= found
             self.observed = with_robust_spread(self.observed.without(found))
 
-    def take_back_sources(self) -> tuple[Observation, Array]:
-        """The image with its bright sources in, and true at their pixels that can be fitted."""
-        observed = self.observed
-        data = channels_first(self.units.inward_data(self.image), observed.channel_axis)
-        valid = observed.seen() | self.sources
-        whole = prepare(data, observed.psf, channel_axis=0, mask=valid, boundary=observed.boundary)
-        saturated = outliers.too_sharp(whole, with_edges=False)
-        fitted, self.sources = self.sources & ~saturated, np.zeros_like(saturated)
-        self.left_out &= ~fitted
-        return replace(whole.without(saturated), channel_axis=observed.channel_axis), fitted
-
-    def finish(self, result: Result, degree: int = 2) -> Restoration:
+    def finish(
+        self, result: Result, degree: int = 2, sharpen: Callable[[Observation], Array] | None = None
+    ) -> Restoration:
         """`result` in the caller's units, with the pixels that were left out put back.
 
-        The model's objective has this `degree` in the image's units.
+        The model's objective has this `degree` in the image's units. If given, `sharpen` restores
+        the image with its bright sources in, and those are taken from that.
         """
-        if (self.sources & self.left_out).any():
+        if self.is_blurred:
+            point_out_ringing(self.observed, result.x)
+        if sharpen and self.sources.any():
+            data = channels_first(self.units.inward(self.image), self.observed.channel_axis)
+            whole = with_pixels(self.observed, data, self.observed.seen() | self.sources)
+            saturated = outliers.too_sharp(whole, with_edges=False)
+            fitted = self.sources & ~saturated
+            np.copyto(result.x, sharpen(whole.without(saturated)), where=whole.as_given(fitted))
+            self.left_out &= ~fitted
+        elif (self.sources & self.left_out).any():
             message = "sources far brighter than the picture are left blurred; pass leave_out=False"
             warn_caller(f"{message} to fit them, which takes many iterations", UserWarning)
-        self.units.outward_result(result, degree)
+        result = self.units.outward(result, degree)
+        result.settings.setdefault("boundary", self.observed.boundary)
         left_out = self.observed.as_given(self.left_out)
         if count := int(np.count_nonzero(self.left_out)):
             result.x[left_out] = self.image[left_out]
@@ -110,7 +109,13 @@ class PreparedImage:
         return Restoration(**vars(result), left_out=left_out)
 
 
+def with_pixels(observed: Observation, data: Array, valid: Array) -> Observation:
+    """Other pixels, given with their channels first, under the same blur and borders."""
+    other = prepare(data, observed.psf, channel_axis=0, mask=valid, boundary=observed.boundary)
+    return replace(other, channel_axis=observed.channel_axis)
+
+
 def with_robust_spread(observed: Observation) -> Observation:
     """The observation with a `spread` that a few bright values do not decide."""
-    data, valid = observed.crop(observed.data), observed.seen()
-    return replace(observed, spread=outliers.robust_range(data, valid, observed.spread)[2])
+    pairs = outliers.sampled(observed.crop(observed.data), observed.seen())
+    return replace(observed, spread=outliers.robust_range(pairs, observed.spread)[2])

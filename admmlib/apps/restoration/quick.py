@@ -5,6 +5,7 @@ than 0.1 dB.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,56 +22,59 @@ from admmlib.support.checks import Array
 UNSEEN = 0.12
 # Plain denoising flattens a smooth area, such as a sky, in many small steps that add up.
 UNSEEN_PLAIN = 0.05
-# Unknown pixels settle last. Where they are more than this share, the stop is tighter.
-FEW_UNKNOWN = 0.025
+# Unknown pixels settle last. From the first share of them to the second, the stop gets tighter.
+FEW_UNKNOWN, MANY_UNKNOWN = 0.025, 0.25
 WATCHED_PIXELS = 1 << 17
+# The model's own penalties suit the last iterations, and these multiples of them the first:
+# on the gradient with no blur or mask, on the gradient with one, and on the data's split.
+PLAIN_FACTOR, GRADIENT_FACTOR, DATA_FACTOR, RELAXATION = 0.35, 0.7, 2.5, 1.8
+# Set by hand: float32 resolves this share of the range well, and squares ranges up to this size.
+RESOLVED, WIDEST = 1e-4, 1e9
 
 
 def working_type(observed: Observation, least: float) -> Any:
     """Single precision, where its rounding is far below `least` and no square overflows."""
-    if least > 1e-4 * np.ptp(observed.data) and 1e-9 < observed.spread < 1e9:
+    if least > RESOLVED * np.ptp(observed.data) and 1 / WIDEST < observed.spread < WIDEST:
         return np.float32
     return observed.data.dtype
 
 
-def quick_method(problem: TotalVariation) -> Relaxed:
-    """The model's own penalties suit the last iterations. These suit the first."""
-    usual = problem.suggest_penalty()
-    if problem.known is not None:
-        return Relaxed(1.8, penalty=(0.7 * usual[0], min(2.5 * usual[1], 1.0)))
-    return Relaxed(1.8, penalty=(0.35 if problem.blur is None else 0.7) * usual)
-
-
 def quick_solve(problem: TotalVariation, start: Any, **options: Any) -> Result:
-    """`solve` with those penalties. Under a blur or a mask, the first step is a Wiener filter."""
+    """`solve` with penalties for few iterations. Under a blur or a mask it starts from the data."""
     x, is_plain = problem.data, problem.blur is None and problem.known is None
+    usual = problem.suggest_penalty()
+    if problem.known is None:
+        penalty = (PLAIN_FACTOR if is_plain else GRADIENT_FACTOR) * usual
+    else:
+        penalty = GRADIENT_FACTOR * usual[0], min(DATA_FACTOR * usual[1], 1.0)
     # A lopsided blur at a mirror has its data on a larger grid, and starts from zero.
     if start is None and not is_plain and x.shape == problem.scene.data.shape:
-        splits = np.empty(problem.b.size, problem.dtype)
-        details = splits[problem.groups[0]].reshape(problem.transform.out_shape)
-        problem.transform.apply(x, details)
-        if problem.known is not None:
-            splits[problem.groups[1]] = x.ravel()
-        start = [x, splits]
-    return solve(problem, quick_method(problem), start=start, **options)
+        # With the data itself in place of its blur, the first step is a Wiener filter.
+        splits = [problem.transform.apply(x), x][: len(problem.groups)]
+        start = [x, np.concatenate(splits, axis=None)]
+    return solve(problem, Relaxed(RELAXATION, penalty=penalty), start=start, **options)
 
 
-class UnseenChange:
+def trial(problem: TotalVariation, start: Any, iterations: int) -> Result:
+    """Exactly so many of those iterations, with no bar."""
+    return quick_solve(problem, start, tol=0, max_iter=iterations, progress=False)
+
+
+def unseen_change(
+    observed: Observation, error: float, left_out: Array
+) -> Callable[[Iterate], bool]:
     """Stop when an iteration moves the image by a small share of `error`, in root mean square."""
+    known = observed.data.size if observed.known is None else np.count_nonzero(observed.known)
+    share = 1 - (known + np.count_nonzero(left_out)) / observed.data.size
+    unseen = UNSEEN_PLAIN if observed.psf is None and observed.known is None else UNSEEN
+    limit = unseen * error * FEW_UNKNOWN / np.clip(share, FEW_UNKNOWN, MANY_UNKNOWN)
+    rows = np.s_[:, :: math.ceil(math.prod(observed.space) / WATCHED_PIXELS) | 1]
+    # What is left out is put back as it was, so it need not settle.
+    watched, now = ~left_out[rows], None
 
-    def __init__(self, observed: Observation, error: float, left_out: Array) -> None:
-        unknown = (
-            0 if observed.known is None else observed.known.size - np.count_nonzero(observed.known)
-        )
-        share = (unknown - np.count_nonzero(left_out)) / observed.data.size
-        unseen = UNSEEN_PLAIN if observed.psf is None and observed.known is None else UNSEEN
-        self.limit = unseen * error * FEW_UNKNOWN / np.clip(share, FEW_UNKNOWN, 10 * FEW_UNKNOWN)
-        self.observed, self.before = observed, np.empty(0)
-        self.rows = slice(None, None, math.ceil(math.prod(observed.space) / WATCHED_PIXELS) | 1)
-        # What is left out is put back as it was, so it need not settle.
-        self.watched = ~left_out[:, self.rows]
+    def stop(state: Iterate) -> bool:
+        nonlocal now
+        before, now = now, observed.crop(state.variables[0])[rows][watched]
+        return before is not None and math.sqrt(np.mean((now - before) ** 2)) <= limit
 
-    def __call__(self, state: Iterate) -> bool:
-        now = self.observed.crop(state.variables[0])[:, self.rows][self.watched]
-        before, self.before = self.before, now
-        return bool(before.size and math.sqrt(np.mean((now - before) ** 2)) <= self.limit)
+    return stop

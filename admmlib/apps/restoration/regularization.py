@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from admmlib.apps.restoration.outliers import fill_values
+from admmlib.apps.restoration.outliers import FEWEST_FILLS, wild_values
 from admmlib.apps.restoration.preprocessing import PreparedImage, Restoration
 from admmlib.apps.restoration.units import Units
 from admmlib.core.result import warn_unused
@@ -25,6 +25,9 @@ from admmlib.support.checks import (
     positive,
     whole_number,
 )
+
+# The tolerance for exact data. Set by hand.
+EXACT_TOL = 1e-6
 
 
 def regularize(
@@ -89,7 +92,7 @@ def regularize(
         warn_unused("tol", "the run stops at the noise")
     if not is_noisy and tau is not None:
         warn_unused("tau", "noise_norm is zero")
-    tol = 1e-6 if tol is None else nonnegative(tol, "tol")
+    tol = EXACT_TOL if tol is None else nonnegative(tol, "tol")
     tau = TAU if tau is None else positive(tau, "tau")
     max_iter, growth = whole_number(max_iter, "max_iter"), finite_number(growth, "growth")
     method = _with_extensions(method or Classic(), growth, x_step)
@@ -119,25 +122,21 @@ def regularize(
     start = units.inward_start(start, degree=1)
     nu = None if nu is None else units.inward(nonnegative(nu, "nu"), -1)
     if isinstance(bounds, Sequence | np.ndarray):
-        bounds = [units.inward(bound) for bound in bounds]
+        bounds = units.inward(list(bounds))
     model = {"transform": transform, "norm": norm, "nu": nu, "bounds": bounds}
-    problem = InverseProblem(A, units.inward_data(b), noise_norm, **model)
+    problem = InverseProblem(A, units.inward(b), noise_norm, **model)
     options: dict[str, Any] = {"start": start, "callback": callback, "progress": progress}
     if not is_noisy:
         result = solve(problem, method, tol=tol, max_iter=max_iter, **options)
     else:
         result = solve_to_noise(problem, method, tau=tau, max_iter=max_iter, **options)
-    result.settings |= {
-        "noise_norm": units.outward(problem.noise_norm),
-        "misfit": units.outward(problem.misfit(result.x)),
-        "nu": units.outward(problem.nu, -1),
-    }
+    misfit = problem.misfit(result.x)
+    result.settings |= {"noise_norm": problem.noise_norm, "misfit": misfit, "nu": problem.nu}
     if left_out.any():
         result.settings["left_out"] = float(left_out.mean())
     if "misfit" in result.history:
-        result.history["misfit"] = units.outward(result.history["misfit"])
-    units.outward_result(result, degree=1)
-    return Restoration(**vars(result), left_out=left_out)
+        result.history["misfit"] = units.inward(result.history["misfit"], -1)
+    return Restoration(**vars(units.outward(result, degree=1)), left_out=left_out)
 
 
 def _valid_entries(A: Any, b: Any, leave_out: bool) -> tuple[Array, Array, Array]:
@@ -150,13 +149,13 @@ def _valid_entries(A: Any, b: Any, leave_out: bool) -> tuple[Array, Array, Array
     if leave_out and isinstance(A, Convolution) and A.psf.min() >= 0 and b.size == A.shape[0]:
         shape = (-1, *A.out_shape[-A.psf.ndim :])
         frames, mask = b.reshape(shape), used.reshape(shape)
-        prepared = PreparedImage(frames, A.psf, 0, mask, "periodic", may_roll_psf=False)
+        prepared = PreparedImage(frames, A.psf, 0, mask, "periodic", leave_out, may_roll_psf=False)
         prepared.leave_out_too_sharp()
         used &= ~prepared.left_out.reshape(b.shape)
     elif leave_out and b.ndim:
         # Under an unknown operator a large entry may be right, so only a repeated one counts.
-        fills = fill_values(b, used)
-        used &= ~(fills & (np.count_nonzero(fills) > 2))
+        fills = wild_values(b[None], used[None])[0][0]
+        used &= ~(fills & (np.count_nonzero(fills) >= FEWEST_FILLS))
     return b, used, known & ~used
 
 

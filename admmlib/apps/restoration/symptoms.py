@@ -6,23 +6,25 @@ import numpy as np
 
 from admmlib.apps.restoration import tiles
 from admmlib.apps.restoration.blur_noise import is_lopsided
-from admmlib.apps.restoration.quick import quick_solve
+from admmlib.apps.restoration.quick import trial
 from admmlib.core.result import warn_caller
 from admmlib.models.imaging import Observation
 from admmlib.models.total_variation import TotalVariation
 from admmlib.support.checks import Array
 
-# Sharpening takes stars above the image's range and print below it. Ringing goes both ways.
+# Sharpening takes stars above the image's range and print below it. Ringing goes both ways, by
+# the first share of the range, at the second share of the pixels.
 BEYOND, RINGING_SHARE = 0.1, 0.003
-CLEARLY_CHEAPER = 0.98
+# Both ways round, a kernel gets so many iterations on so many pixels. Turned, it is clearly better
+# if its objective is below the third share.
+TRIAL_ITERATIONS, TRIAL_PIXELS, CLEARLY_CHEAPER = 15, 1 << 15, 0.98
 
 
 def point_out_ringing(observed: Observation, x: Array) -> None:
-    """Warn if `x` rings. A large image is judged on a share of its rows."""
-    some = x[:: max(x.size >> 20, 1) | 1] if len(x) > 64 else x
+    """Warn if the result `x` rings."""
     low, high = float(observed.data.min()), float(observed.data.max())
     margin = BEYOND * observed.spread
-    if min(np.mean(some < low - margin), np.mean(some > high + margin)) > RINGING_SHARE:
+    if min(map(np.count_nonzero, (x < low - margin, x > high + margin))) > RINGING_SHARE * x.size:
         warn_caller(
             "the result rings far beyond the image's range, so it may be worse than the image; "
             "check psf and boundary, or give a larger weight=",
@@ -38,9 +40,9 @@ def point_out_turned_psf(observed: Observation, weight: float) -> None:
     """
     if (psf := observed.psf) is None or not is_lopsided(psf):
         return
-    sample = tiles.sample(observed, 1 << 15, 1 << 12)
+    sample = tiles.sample(observed, TRIAL_PIXELS)
     problems = (TotalVariation(replace(sample, psf=k), weight) for k in (psf, np.flip(psf)))
-    given, turned = (quick_solve(p, None, tol=0, max_iter=15, progress=False) for p in problems)
+    given, turned = (trial(problem, None, TRIAL_ITERATIONS) for problem in problems)
     if turned.objective < CLEARLY_CHEAPER * given.objective:
         warn_caller(
             "psf explains the image better after half a turn, so the result may have ghosts; "

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from admmlib.models.imaging import Observation, prepare
-from admmlib.support.checks import Array
+
+# A tile has about so many pixels, but is at least so many kernels wide. Set by hand.
+SMALL, LARGE = (1 << 12, 4), (1 << 16, 8)
 
 
-def sample(observed: Observation, pixels: int, tile_pixels: int, kernels: int = 4) -> Observation:
-    """The image itself if it has no more than about `pixels`; else tiles of it, as channels.
-
-    A tile has about `tile_pixels`, but is at least `kernels` times as wide as the kernel.
-    """
+def sample(observed: Observation, pixels: int, size: tuple[int, int] = SMALL) -> Observation:
+    """The image itself if it has no more than about `pixels`; else tiles of it, as channels."""
+    tile_pixels, kernels = size
     valid, side = observed.seen(), round(tile_pixels ** (1 / observed.ndim))
     reach = 1 if observed.psf is None else np.array(observed.psf.shape)
     tile = np.minimum(np.maximum(side, kernels * reach), observed.space)
@@ -25,12 +25,6 @@ def sample(observed: Observation, pixels: int, tile_pixels: int, kernels: int = 
     windows = [window for window in windows if valid[window].any()]
     if count * tile.prod() >= valid.size or not windows:
         return observed
-
-    def cut(array: Array) -> Array:
-        return np.array([array[window] for window in windows])
-
-    part = prepare(cut(observed.data), observed.psf, channel_axis=0, mask=cut(valid))
-    trust = None if observed.trust is None else cut(observed.trust)
-    if trust is not None:
-        trust = np.pad(trust, [(0, n) for n in np.subtract(part.data.shape, trust.shape)], "edge")
-    return replace(part, spread=observed.spread, trust=trust)
+    data, known = (np.array([a[window] for window in windows]) for a in (observed.data, valid))
+    part = prepare(data, observed.psf, channel_axis=0, mask=known)
+    return replace(part, spread=observed.spread)
