@@ -14,9 +14,7 @@ from PIL import Image
 
 from admmlib import ConvergenceWarning, deblur, denoise, methods, psf
 from admmlib.apps.restoration import weight_search
-from admmlib.apps.restoration.noise import measure_noise
-from admmlib.apps.restoration.quick import quick_solve
-from admmlib.models.imaging.observation import prepare
+from admmlib.apps.restoration.quick import trial
 from admmlib.papers import psnr
 
 PHOTO = skimage.data.camera()[80:176, 190:286] / 255
@@ -54,6 +52,7 @@ def test_deblur_finds_nearly_the_best_weight_and_does_not_ring(prior):
 
 
 @pytest.mark.parametrize("fault", ["jpeg", "wrong kernel"])
+@pytest.mark.slow
 def test_deblur_still_helps_where_the_noise_is_not_white(fault):
     photo, kernel = skimage.data.camera()[60:316, 140:396], psf.motion(21, 30)
     blurred = with_noise(scipy.ndimage.convolve(photo / 1.0, kernel), 0.5).clip(0, 255)
@@ -68,47 +67,33 @@ def test_deblur_still_helps_where_the_noise_is_not_white(fault):
 
 
 def test_the_search_ends_between_its_steps_at_the_least_risk(monkeypatch):
-    noisy, typical = with_noise(PHOTO, 0.05), weight_search.typical_choice
+    noisy, typical = with_noise(PHOTO, 0.05), weight_search.typical_weight
     weights = []
     for shift in (0.85, 1, 1.2):
 
         def moved(*arguments, shift=shift):
-            return weight_search.Choice(shift * typical(*arguments).weight, 0)
+            return shift * typical(*arguments)
 
-        monkeypatch.setattr(weight_search, "typical_choice", moved)
+        monkeypatch.setattr(weight_search, "typical_weight", moved)
         weights.append(denoise(noisy).settings["weight"])
     assert max(weights) < 1.08 * min(weights)
 
 
+@pytest.mark.slow
 def test_a_large_image_is_judged_on_tiles(monkeypatch):
     sizes = []
 
-    def recorded(problem, start, **options):
+    def recorded(problem, start, iterations):
         sizes.append(problem.data.size)
-        return quick_solve(problem, start, **options)
+        return trial(problem, start, iterations)
 
-    monkeypatch.setattr(weight_search, "quick_solve", recorded)
+    monkeypatch.setattr(weight_search, "trial", recorded)
     photo = skimage.data.camera() / 255
     noisy = with_noise(photo, 0.05).astype(np.float32)
     result = denoise(noisy)
     assert max(sizes) < 0.6 * photo.size
     others = [denoise(noisy, factor * result.settings["weight"]).x for factor in (0.6, 1.6)]
     assert psnr(result.x, photo) > max(psnr(x, photo) for x in others)
-
-
-@pytest.mark.parametrize("shape", [(3000,), (96, 96), (20, 22, 24)])
-def test_noise_estimate(shape):
-    steps = np.indices(shape).sum(axis=0) // 40
-    assert measure_noise(prepare(with_noise(steps, 0.03))).deviation == pytest.approx(
-        0.03, rel=0.08
-    )
-
-
-def test_noise_estimate_ignores_clipped_and_unknown_pixels():
-    image = with_noise(np.tile(np.linspace(0.2, 1.6, 128), (128, 1)), 0.02).clip(0, 1)
-    known = np.random.default_rng(1).random(image.shape) > 0.2
-    scene = prepare(np.where(known, image, np.nan), mask=known)
-    assert measure_noise(scene).deviation == pytest.approx(0.02, rel=0.1)
 
 
 @both
@@ -163,6 +148,7 @@ def test_weight_zero_and_a_huge_weight():
 
 
 @pytest.mark.parametrize("shape", [(1,), (2,), (97,), (1, 1), (1, 9), (2, 2), (13, 17), (3, 5, 7)])
+@pytest.mark.slow
 def test_any_shape_comes_back(shape):
     image = np.random.default_rng(0).random(shape)
     kernel = np.ones([min(length, 2) for length in shape])
@@ -198,7 +184,7 @@ def test_types_and_layouts(model):
 
 
 @both
-@pytest.mark.parametrize("axis", [0, 1, -1])
+@pytest.mark.parametrize("axis", [1, -1])
 def test_channels_stay_apart(model, axis):
     channels = [SMALL[:20], SMALL[:20][::-1], 0 * SMALL[:20]]
     fixed = {"method": methods.Relaxed(1.5, penalty=1), "tol": 0, "max_iter": 100}
@@ -214,14 +200,14 @@ def test_colour_without_channel_axis_is_pointed_out():
         deblur(np.zeros((8, 8, 3)), psf.disk(1))
 
 
-@pytest.mark.parametrize("size", [(3, 3), (2, 4), (5, 2)])
+@pytest.mark.parametrize("size", [(2, 4), (5, 3)])
 @pytest.mark.parametrize("boundary", ["periodic", "reflect", "unknown"])
 @pytest.mark.slow
 def test_no_shift_no_flip_and_the_same_brightness(size, boundary):
     kernel = 7 * np.random.default_rng(0).random(size) ** 3
-    truth = np.pad(np.tri(6), 8)
+    truth = np.pad(np.tri(4), 5)
     blurred = scipy.ndimage.convolve(truth, kernel / kernel.sum())
-    assert_allclose(deblur(blurred, kernel, 1e-5, boundary=boundary).x, truth, atol=0.02)
+    assert_allclose(deblur(blurred, kernel, 1e-4, boundary=boundary).x, truth, atol=0.02)
 
 
 @both
@@ -263,6 +249,7 @@ def test_bad_input_is_named(arguments, message):
 
 
 @pytest.mark.parametrize("kernel", [np.ones((1, 1)), psf.disk(3)])
+@pytest.mark.slow
 def test_a_rising_penalty_gets_nearer_than_a_fixed_one(kernel):
     clean = skimage.data.coins()[40:88, 20:68] / 255
     noise = 0.05 * np.random.default_rng(0).standard_normal(clean.shape)

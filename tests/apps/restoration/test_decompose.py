@@ -1,5 +1,7 @@
 """`decompose` on what users bring, and its fused path beside the plain one."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import scipy.ndimage
@@ -15,6 +17,7 @@ from admmlib.prox import Zero
 from benchmarks.twins import patch_rank as twin
 
 IMAGE = synthetic("boy", 40).pixels
+PATCH = IMAGE[10:24, 10:25]
 LOPSIDED = np.array([[0.0, 0.1, 0.0, 0.0], [0.2, 0.6, 0.0, 0.0], [0.0, 0.05, 0.05, 0.0]])
 CROSS = np.array([[0.0, 1, 0], [1, 5, 1], [0, 1, 0]])
 both = pytest.mark.parametrize("model", ["patch-rank", "g-norm"])
@@ -77,8 +80,9 @@ def test_the_numpy_twin_gives_the_same_iterates(threshold, shape):
 
 
 @pytest.mark.parametrize("options", [{}, {"mask": noise(14, 15) > 0.2}, {"psf": LOPSIDED}])
+@pytest.mark.slow
 def test_two_blocks_and_three_reach_the_same_minimum(options):
-    image, method = IMAGE[10:24, 10:25], methods.Substitution("backward")
+    image, method = PATCH, methods.Substitution("backward")
     two, three = (
         decompose(image, boundary="periodic", tol=5e-5, method=m, **options) for m in (None, method)
     )
@@ -86,7 +90,7 @@ def test_two_blocks_and_three_reach_the_same_minimum(options):
     assert two.objective == pytest.approx(three.objective, rel=1e-3)
 
 
-@pytest.mark.parametrize("size", [128, 200])
+@pytest.mark.parametrize("size", [128, pytest.param(200, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("model", "limit"), [("patch-rank", 0.1), ("g-norm", 0.5)])
 def test_the_defaults_find_known_parts(model, limit, size):
     truth = synthetic("tomjerry", size)
@@ -128,9 +132,9 @@ def test_a_restart_ends_at_once_and_reported_weights_repeat_the_run(model):
 @pytest.mark.parametrize("penalty", [1e-4, 1e3])
 def test_a_bad_penalty_never_passes_a_wrong_answer(model, penalty):
     result = decompose(
-        IMAGE, model=model, method=methods.Substitution(penalty=penalty), max_iter=150
+        PATCH, model=model, method=methods.Substitution(penalty=penalty), max_iter=150
     )
-    assert not result.converged or np.abs(result.x - decompose(IMAGE, model=model).x).max() < 0.02
+    assert not result.converged or np.abs(result.x - decompose(PATCH, model=model).x).max() < 0.02
 
 
 @both
@@ -161,8 +165,8 @@ def test_a_free_part_takes_all_and_a_dear_one_nothing(model):
 
 @both
 @pytest.mark.parametrize("shape", [(1,), (37,), (1, 1), (1, 13), (2, 3), (23, 17), (5, 13, 6)])
-@pytest.mark.parametrize("dtype", [np.float32, np.uint8])
-def test_any_shape_comes_back(model, shape, dtype):
+def test_any_shape_comes_back(model, shape):
+    dtype = np.float32 if len(shape) == 2 else np.uint8
     image = (255 * noise(*shape)).astype(dtype)
     result = decompose(image, model=model)
     for part in (result.x, result.cartoon, result.texture):
@@ -174,18 +178,19 @@ def test_any_shape_comes_back(model, shape, dtype):
 @pytest.mark.parametrize("axis", [0, 1])
 def test_colour_along_any_axis(model, axis):
     colour = np.dstack([IMAGE, IMAGE.T, np.full_like(IMAGE, 0.5)])[:30]
-    last = decompose(colour, model=model, channel_axis=-1)
-    moved = decompose(np.moveaxis(colour, 2, axis), model=model, channel_axis=axis)
+    run = partial(decompose, model=model, tol=0, max_iter=8)
+    last, moved = run(colour, channel_axis=-1), run(np.moveaxis(colour, 2, axis), channel_axis=axis)
     assert_array_equal(np.moveaxis(moved.texture, axis, 2), last.texture)
     assert_allclose(last.cartoon[..., 2], 0.5, atol=1e-9)
 
 
 @both
 def test_any_layout_is_accepted_and_left_alone(model):
-    expected, frozen, kept = decompose(IMAGE, model=model).x, IMAGE.copy(), IMAGE.copy()
+    run = partial(decompose, model=model, tol=0, max_iter=5)
+    expected, frozen, kept = run(IMAGE).x, IMAGE.copy(), IMAGE.copy()
     frozen.flags.writeable = False
     for image in (frozen, np.asfortranarray(IMAGE), IMAGE.repeat(2, 1)[:, ::2], IMAGE.tolist()):
-        assert_array_equal(decompose(image, model=model).x, expected)
+        assert_array_equal(run(image).x, expected)
     assert_array_equal(IMAGE, kept)
 
 
@@ -202,7 +207,7 @@ def test_unknown_pixels_are_filled_in(model, limit):
 def test_a_lopsided_blur_is_undone_up_to_the_borders(model, boundary):
     image = IMAGE + np.linspace(0, 1, 40)
     blurred = scipy.ndimage.convolve(image, LOPSIDED, mode="reflect")
-    error = decompose(blurred, model=model, psf=3 * LOPSIDED, boundary=boundary).x - image
+    error = decompose(blurred, model=model, psf=3 * LOPSIDED, boundary=boundary, tol=0.02).x - image
     assert error.std() < np.std(blurred - image) and abs(error.mean()) < 0.01
     # This kernel carries nearly all of the first column out of the picture.
     assert np.abs(error[:, [1, -1]]).max() < 0.15

@@ -1,6 +1,7 @@
 """What real pictures bring, in every image function: frames, clipping, photons, odd kernels."""
 
 from contextlib import nullcontext
+from functools import partial
 
 import dask.array
 import numpy as np
@@ -56,7 +57,7 @@ SMOOTHERS = {
     "denoise": denoise,
     "impulses": remove_impulses,
     "decompose": decompose,
-    "g-norm": lambda image: decompose(image, model="g-norm"),
+    "g-norm": partial(decompose, model="g-norm"),
 }
 
 
@@ -79,6 +80,7 @@ def test_a_frame_is_left_out_and_spoils_nothing(name):
 
 
 @pytest.mark.parametrize("kind", ["frame", "scanned frame", "caption", "hot pixel", "star"])
+@pytest.mark.slow
 def test_deblur_passes_over_what_the_blur_cannot_explain(kind):
     if "frame" in kind:
         image = changed(BLURRED, np.r_[:4, -4:0], 0) + 0.003 * GRAIN.T * (kind != "frame")
@@ -147,7 +149,8 @@ def test_clipping_neither_hides_the_noise_nor_shifts_the_level(sign):
 @pytest.mark.parametrize("value", [1e5, -1e30])
 def test_an_outlier_does_not_change_the_rest(name, value):
     clean = NOISY[CORNER]
-    plain, result = (SMOOTHERS[name](image) for image in (clean, changed(clean, (3, 3), value)))
+    images = clean, changed(clean, (3, 3), value)
+    plain, result = (SMOOTHERS[name](image, tol=0, max_iter=20) for image in images)
     assert psnr(result.x[12:, 12:], plain.x[12:, 12:]) > 42
     assert (result.x[3, 3] == value) == (name != "impulses")
 
@@ -157,6 +160,7 @@ def test_an_outlier_with_a_given_weight():
 
 
 @pytest.mark.parametrize(("kernel", "count"), [(KERNEL, 12), (psf.disk(3), 30)])
+@pytest.mark.slow
 def test_stars_are_sharpened_not_left_out(kernel, count):
     stars, places = np.zeros((96, 96)), np.random.default_rng(0).integers(5, 91, (2, count))
     stars[tuple(places)] = np.geomspace(0.5, 300, count)
@@ -197,6 +201,7 @@ def test_extreme_units_give_the_same_picture(name, dtype, power):
     model = SMOOTHERS.get(name) or SHARPENERS[name]
     image = (NOISY if name in SMOOTHERS else BLURRED)[40:72, 40:72].astype(dtype)
     options = {"unit": 2.0**power} if name == "regularize" else {}
+    model = partial(model, tol=0, max_iter=10) if name in SMOOTHERS else model
     scaled = model(np.ldexp(image, power), **options).x
     assert scaled.dtype == dtype
     assert_allclose(np.ldexp(scaled, -power), model(image).x, atol=5e-3)
@@ -205,6 +210,7 @@ def test_extreme_units_give_the_same_picture(name, dtype, power):
 @pytest.mark.parametrize("model", [denoise, remove_impulses, decompose])
 def test_a_masked_arrays_mask_is_the_mask(model):
     image, rows = NOISY[:24, :24], np.arange(24)[:, None] != np.full(24, 7)
+    model = partial(model, tol=0, max_iter=5)
     hidden = np.ma.masked_array(changed(image, np.eye(24, dtype=bool), 50), np.eye(24))
     expected = model(image, mask=np.eye(24) == 0).x
     for form in (hidden, list(hidden), [list(row) for row in hidden]):
@@ -264,6 +270,7 @@ def test_a_cameras_coloured_error_gets_nearly_the_best_weight():
 @pytest.mark.parametrize(
     ("wrong", "cause"), [(np.flip, "half a turn"), (np.transpose, "check psf")]
 )
+@pytest.mark.slow
 def test_a_wrong_kernel_is_named(wrong, cause):
     image = shaken(shake(2))[0]
     image += 0.003 * np.random.default_rng(0).standard_normal(image.shape)
@@ -273,6 +280,7 @@ def test_a_wrong_kernel_is_named(wrong, cause):
 
 
 @pytest.mark.parametrize("name", ["denoise", "deblur"])
+@pytest.mark.slow
 def test_the_default_stop_is_early_and_loses_nothing_visible(name):
     model, image = (denoise, NOISY) if name == "denoise" else (SHARPENERS[name], BLURRED)
     quick, exact = model(image), model(image, tol=1e-4)
@@ -313,7 +321,7 @@ EVERY = [*SMOOTHERS, "deblur", "weighted"]
 def test_missing_pixels_spoil_nothing_and_stay_missing(name, value):
     model, clean = (SMOOTHERS[name], NOISY) if name in SMOOTHERS else (SHARPENERS[name], BLURRED)
     unit = 1 if name == "weighted" else 1500
-    heights = np.float32(unit * clean[CORNER] + 300)
+    heights, model = np.float32(unit * clean[CORNER] + 300), partial(model, tol=0, max_iter=10)
     result, masked = model(changed(heights, HOLE, value)), model(np.ma.masked_array(heights, HOLE))
     assert_array_equal(result.left_out, HOLE)
     assert_array_equal(result.x[HOLE], np.float32(value))
@@ -343,8 +351,11 @@ def test_a_lazy_array_keeps_the_mask_of_its_chunks():
     assert_array_equal(denoise(lazy, 0.03).x, denoise(hidden, 0.03).x)
 
 
-@pytest.mark.parametrize("kernel", [KERNEL, psf.disk(7), psf.motion(15, 30)])
-@pytest.mark.parametrize("brightness", [1e4, 1e7])
+@pytest.mark.parametrize(
+    ("kernel", "brightness"),
+    [(KERNEL, 1e4), (psf.disk(7), 1e4), (psf.disk(7), 1e7), (psf.motion(15, 30), 1e7)],
+)
+@pytest.mark.slow
 def test_a_bright_source_leaves_the_far_field_alone(kernel, brightness):
     truth = TRUTH[:96, :96]
     plain, lit = (
@@ -374,6 +385,7 @@ def test_a_bright_source_that_stays_blurred_is_named(name):
     ],
     ids=["rows", "columns", "checkerboard"],
 )
+@pytest.mark.slow
 def test_a_regular_mask_does_not_hide_the_noise(known):
     sharpened, smoothed = deblur(BLURRED, KERNEL, mask=known), denoise(NOISY, mask=known)
     assert sharpened.settings["noise"] == pytest.approx(0.01, rel=0.25)

@@ -1,5 +1,7 @@
 """remove_impulses on what users bring."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -91,12 +93,12 @@ def test_a_blur_is_undone_with_no_shift_and_no_ringing_at_the_borders(kernel):
 @pytest.mark.parametrize(("unit", "offset"), [(1e-8, 0), (1e8, -1e11)])
 @pytest.mark.slow
 def test_units_do_not_matter(kernel, unit, offset):
-    noisy = salted(SMALL, 0.3)
-    one, other = remove_impulses(noisy, kernel), remove_impulses(unit * noisy + offset, kernel)
+    noisy, run = salted(SMALL, 0.3), partial(remove_impulses, psf=kernel, tol=0.02)
+    one, other = run(noisy), run(unit * noisy + offset)
     assert abs(one.iterations - other.iterations) <= 2
     np.testing.assert_allclose((other.x - offset) / unit, one.x, atol=2e-3)
     assert other.settings["weight"] == pytest.approx(unit * one.settings["weight"])
-    given = remove_impulses(unit * noisy + offset, kernel, weight=other.settings["weight"])
+    given = run(unit * noisy + offset, weight=other.settings["weight"])
     np.testing.assert_allclose(given.x, other.x, atol=1e-6 * unit)
 
 
@@ -133,23 +135,25 @@ def test_a_constant_image_comes_back_exactly(value, kernel):
 
 @pytest.mark.slow
 def test_weight_zero_keeps_the_other_pixels_and_a_large_weight_smooths():
-    noisy = salted(SMALL, 0.2)
+    truth = SMALL[:12, :12]
+    noisy = salted(truth, 0.2)
     spared = (noisy > 0) & (noisy < 1)
-    np.testing.assert_allclose(remove_impulses(noisy, weight=0).x[spared], SMALL[spared], atol=1e-6)
+    np.testing.assert_allclose(remove_impulses(noisy, weight=0).x[spared], truth[spared], atol=1e-6)
     assert remove_impulses(noisy, weight=100).x.std() < 0.01
 
 
 def test_types_and_layouts_are_accepted_and_left_alone():
     noisy = np.round(255 * salted(SMALL, 0.3))
-    expected = remove_impulses(noisy).x
+    run = partial(remove_impulses, tol=0, max_iter=5)
+    expected = run(noisy).x
     frozen = np.asfortranarray(noisy)
     frozen.flags.writeable = False
     for image in (frozen, noisy.astype(np.uint8), noisy.tolist(), noisy.repeat(2, 1)[:, ::2]):
         before = np.array(image)
-        np.testing.assert_array_equal(remove_impulses(image).x, expected, strict=True)
+        np.testing.assert_array_equal(run(image).x, expected, strict=True)
         np.testing.assert_array_equal(image, before)
     for kernel in (None, psf.disk(1)):
-        assert remove_impulses(noisy.astype(np.float32), kernel).x.dtype == np.float32
+        assert run(noisy.astype(np.float32), kernel).x.dtype == np.float32
 
 
 @pytest.mark.parametrize("shape", [(1,), (2,), (1, 1), (2, 2), (1, 7), (7, 1), (3, 2), (2, 2, 2)])

@@ -1,0 +1,241 @@
+"""What the picture functions choose, pass on and report."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pytest
+import skimage.data
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import ndimage
+
+from admmlib import deblur, decompose, denoise, methods, psf, regularize, remove_impulses
+from admmlib.apps.restoration import quick, tiles
+from admmlib.apps.restoration.noise import Noise
+from admmlib.apps.restoration.weight_search import least_risk_weight, typical_weight
+from admmlib.models.imaging import prepare
+from admmlib.models.total_variation import FrameletSparsity, TotalVariation
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+TRUTH, KERNEL = skimage.data.camera()[90:138, 200:248] / 255, psf.gaussian(5, 1)
+GRAIN = np.random.default_rng(0).standard_normal(TRUTH.shape)
+NOISY, BLURRED = TRUTH + 0.05 * GRAIN, ndimage.convolve(TRUTH, KERNEL) + 0.01 * GRAIN
+SMALL, FEW = BLURRED[:20, :24], {"tol": 0, "max_iter": 4}
+
+
+def sharpen(image, *arguments, **options):
+    return deblur(image, KERNEL, *arguments, **options)
+
+
+def same_run(one, other, unit=1.0, degree=2):
+    """Whether `other` is `one` in another unit."""
+    assert_allclose(other.x / unit, one.x, atol=1e-6)
+    assert_allclose(other.blocks[-1] / unit, one.blocks[-1], atol=1e-6)
+    assert_allclose(other.multiplier / unit ** (degree - 1), one.multiplier, atol=1e-5)
+    assert_allclose(other.penalty / unit ** (degree - 2), one.penalty, rtol=1e-5)
+    assert other.objective / unit**degree == pytest.approx(one.objective, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("start", "unit"),
+    [("none", 2.0**400), ("x", 2.0**-400), ("blocks", 2.0**400), ("result", 2.0**-400)],
+)
+@pytest.mark.parametrize("name", ["denoise", "impulses", "decompose", "regularize"])
+def test_arguments_starts_and_results_are_in_the_callers_units(name, start, unit):
+    def run(u, start):
+        if name == "denoise":
+            return denoise(u * SMALL, 0.02 * u, gain=0.01 * u, noise=0.1 * u, start=start, **FEW)
+        if name == "impulses":
+            return remove_impulses(u * SMALL, weight=0.02 * u, start=start, **FEW)
+        if name == "decompose":
+            return decompose(u * SMALL, weights=(0.02 * u, 0.1 * u, 2), start=start, **FEW)
+        options = {"nu": 0.1 / u, "bounds": (0, 2 * u), "unproven": True, "start": start}
+        return regularize(1.0, u * SMALL, (0.5 if start is None else 0.3) * u, **options)
+
+    def again(u):
+        first = run(u, None)
+        starts = {"x": first.x, "blocks": first.blocks, "result": first}
+        return run(u, starts[start]) if start in starts else first
+
+    one, other = again(1.0), again(unit)
+    same_run(one, other, unit, 1 if name in ("impulses", "regularize") else 2)
+    for key, value in one.settings.items():
+        power = {"rho": -1, "nu": -1, "impulses": 0, "weights": np.array([1, 1, 0])}.get(key, 1)
+        if not isinstance(value, str):
+            assert_allclose(other.settings[key] / unit**power, value, rtol=1e-5)
+    if name == "regularize":
+        assert_allclose(other.history["misfit"] / unit, one.history["misfit"], rtol=1e-5)
+    if name == "decompose":
+        assert_allclose(other.texture / unit, one.texture, atol=1e-6)
+
+
+@pytest.mark.parametrize("model", [denoise, sharpen, remove_impulses, decompose])
+@pytest.mark.filterwarnings("ignore:the result rings")
+def test_the_options_of_solve_are_passed_on(model, capsys):
+    method = methods.Classic(penalty=0.7) if model in (denoise, sharpen) else None
+    method = method or methods.Substitution("forward", penalty=0.7)
+    model = partial(model, weight=0.02) if model in (denoise, sharpen) else model
+    run = partial(model, SMALL, method=method, boundary="periodic", tol=0)
+    first, whole = run(max_iter=3, progress=True), run(max_iter=6)
+    assert (first.method, first.iterations) == (repr(method), 3)
+    assert first.settings["boundary"] == "periodic"
+    assert capsys.readouterr().err
+    assert (
+        np.abs(run(max_iter=3, start=first).x - whole.x).max() < np.abs(first.x - whole.x).max() / 3
+    )
+    raised = model(SMALL + 9, **run.keywords, max_iter=3, start=SMALL + 9).x
+    assert_allclose(raised, run(max_iter=3, start=SMALL).x + 9, atol=1e-5)
+    hot = np.where(np.indices(SMALL.shape).sum(axis=0) < 5, -9999, SMALL)
+    assert [model(hot, leave_out=flag, **FEW).left_out.any() for flag in (True, False)] == [1, 0]
+
+
+def test_the_settings_say_what_was_chosen():
+    assert denoise(SMALL, 0.02, **FEW).settings == {"weight": 0.02, "boundary": "reflect"}
+    stated = {"weight": 0.02, "noise": 0.1, "gain": 0.01, "boundary": "unknown"}
+    assert sharpen(SMALL, 0.02, noise=0.1, gain=0.01, **FEW).settings == pytest.approx(stated)
+    assert sharpen(SMALL, noise=0.03, **FEW).settings["noise"] == 0.03
+    least = denoise(SMALL, noise=0, mask=np.eye(20, 24, k=23) == 0, **FEW).settings["noise"]
+    assert least == pytest.approx(5e-4 * np.ptp(SMALL), rel=0.01)
+    assert denoise(SMALL, noise=0, **FEW).settings["weight"] == 0
+    split = decompose(SMALL, weights=(0.1, 0.2), **FEW).settings
+    assert split == {"model": "patch-rank", "weights": (0.1, 0.2), "boundary": "unknown"}
+    assert decompose(SMALL, model="g-norm", **FEW).settings["boundary"] == "reflect"
+
+
+@pytest.mark.parametrize(
+    ("call", "name"),
+    [
+        (partial(denoise, SMALL, 0.02, noise=0.1, **FEW), "noise"),
+        (partial(remove_impulses, SMALL, weight=0.02, noise=0.1, **FEW), "noise"),
+        (partial(regularize, 1.0, SMALL, 1.0, tol=1e-3), "tol"),
+        (partial(regularize, 1.0, SMALL, 0, tau=2), "tau"),
+    ],
+)
+def test_an_argument_with_no_effect_is_named(call, name):
+    with pytest.warns(UserWarning, match=f"^{name} is ignored"):
+        call()
+
+
+def test_the_rules_for_impulses():
+    image = np.tile([0.2, 0.3, 0.4, 0.5, 0.6, 0.7], (6, 1))
+    image[2, 2], image[0, 0], image[5, 5] = 0, 0, 1
+    settings = remove_impulses(image, noise=0.05, mask=np.eye(6, k=5) == 0, **FEW).settings
+    weight = 0.8 * 32 / 36 * 0.05**2 / 0.1
+    expected = {"impulses": 3 / 35, "weight": weight, "noise": 0.05, "rho": 0.2 / weight}
+    assert settings == pytest.approx(expected | {"boundary": "reflect"})
+    for noise in (0.002, 0.2):
+        settings = remove_impulses(image, np.ones((1, 2)), noise=noise, **FEW).settings
+        tau = min(2.2 * (noise / 0.5) ** 0.6 * (33 / 36 / 2**0.5) ** 0.3, 0.2)
+        assert (settings["rho"], settings["weight"]) == pytest.approx(
+            (0.5 / noise, 2 * noise * tau)
+        )
+    hot = np.where(np.eye(48, k=47), 1e6, np.where(np.eye(48, k=-46), 0, TRUTH))
+    for leave_out in (True, False):
+        result = remove_impulses(hot, leave_out=leave_out, **FEW)
+        assert result.x.max() < 1.1 and not result.left_out.any()
+
+
+def test_regularize_shrinks_the_noise_for_what_it_leaves_out():
+    b = np.append(np.linspace(1, 2, 12), [-9999] * 4 + [np.nan] * 4)
+    result = regularize(1.0, b, 0.4)
+    assert result.settings["noise_norm"] == pytest.approx(0.4 * (12 / 16) ** 0.5)
+    assert result.settings["left_out"] == 8 / 20
+    for options in ({"leave_out": False}, {"method": methods.Classic(penalty=1)}):
+        assert regularize(1.0, b, 1e3, **options).left_out.sum() == 4
+    assert not regularize(1.0, np.append(b[:12], [1e6] * 2), 1e3).left_out.any()
+    assert regularize(1.0, b[:12], 0.4, tau=3).settings["misfit"] > 0.4
+
+
+def test_channels_apart_are_joined_in_their_own_order():
+    image = np.stack([TRUTH[:32, :40] + level * GRAIN[:32, :40] for level in (0.2, 0.04, 0.21)], 1)
+    parts = [denoise(image[:, g], channel_axis=1, **FEW) for g in ([1], [0, 2])]
+    joined = denoise(image, channel_axis=1, **FEW)
+    assert_array_equal(joined.x[:, [1, 0, 2]], np.concatenate([p.x for p in parts], 1))
+    assert joined.objective == pytest.approx(sum(p.objective for p in parts))
+    assert_array_equal(joined.multiplier, np.concatenate([p.multiplier for p in parts], None))
+    weights = [p.settings["weight"] for p in parts]
+    assert joined.settings["channel_weights"] == (weights[1], weights[0], weights[1])
+    assert len(joined.blocks) == 4
+    later = denoise(image, channel_axis=1, start=joined, **FEW).x[:, 1]
+    assert_allclose(later, denoise(image[:, 1], start=joined.x[:, 1], **FEW).x)
+    for stated in ({"noise": 0.1}, {"gain": 0.1}, {"weight": 0.1}):
+        assert len(denoise(image, channel_axis=1, **stated, **FEW).blocks) == 2
+
+
+class Shrinkage(TotalVariation):
+    """A model whose misfit is known: it shrinks the data towards zero by 1/(1 + weight)."""
+
+    def misfit(self, blocks):
+        return self.scene.crop(self.scene.data) * (1 / (1 + self.weight) - 1)
+
+
+@pytest.mark.parametrize("noise", [0.2, 0.5, 2.0])
+def test_the_search_finds_the_wiener_filter(noise):
+    data = np.hypot(1, noise) * np.sign(GRAIN)
+    weight, error = least_risk_weight(Shrinkage, prepare(data), Noise(noise))
+    assert weight == pytest.approx(noise**2, rel=0.12)
+    assert error == pytest.approx(noise / np.sqrt(1 + noise**2), rel=0.1)
+
+
+@pytest.mark.parametrize("model", [TotalVariation, FrameletSparsity])
+def test_under_a_blur_the_weight_is_near_that_of_least_error(model):
+    observed = prepare(3 * BLURRED, KERNEL, boundary="reflect")
+    weight, error = least_risk_weight(model, observed, Noise(0.03))
+    errors = [
+        np.std(quick.trial(model(observed, factor * weight), None, 30).x - 3 * TRUTH)
+        for factor in (0.25, 1, 2.5)
+    ]
+    assert np.argmin(errors) == 1
+    assert error == pytest.approx(0.15 * (0.03 * observed.spread) ** 0.5)
+    assert 0.4 < typical_weight(observed, 0.03) / weight < 3
+
+
+@pytest.mark.parametrize(
+    ("unknown", "left_out", "limit"),
+    [(0, 0, 0.05), (1, 0, 0.12), (4, 0, 0.03), (4, 4, 0.12), (30, 0, 0.012)],
+)
+def test_the_early_stop_is_at_a_share_of_the_error(unknown, left_out, limit):
+    rows = np.indices((1, 40, 5))[1]
+    observed = prepare(rows[0] / 1.0, mask=rows[0] >= unknown)
+    stop, x, stops = quick.unseen_change(observed, 2.0, rows < left_out), 0.0 * rows, []
+    for step in (0, 1.01, 0.99):
+        x = x + np.where(rows < left_out, 99, 2 * limit * step)
+        stops.append(stop(type("State", (), {"variables": [x]})))
+    assert stops == [False, False, True]
+
+
+@pytest.mark.parametrize(
+    ("options", "most"),
+    [({}, 0.01), ({"psf": KERNEL}, 0.05), ({"psf": KERNEL, "boundary": "reflect"}, 0.03)],
+)
+def test_a_few_quick_iterations_come_near_the_minimum(options, most):
+    problem = TotalVariation(
+        prepare(BLURRED if options else NOISY, **options), 2e-3 if options else 0.03
+    )
+    rough, fine = (quick.trial(problem, None, count).objective for count in (8, 100))
+    assert fine < rough < (1 + most) * fine
+
+
+def test_single_precision_needs_enough_noise_and_ordinary_units():
+    cases = [(1, 2e-4, "f4"), (1, 5e-5, "f8"), (1e10, 1e9, "f8"), (1e-10, 1e-11, "f8")]
+    for unit, least, dtype in cases:
+        assert np.dtype(quick.working_type(prepare([0, unit]), least)) == dtype
+    assert denoise(NOISY).blocks[0].dtype == np.float32
+    assert denoise(NOISY, method=methods.Classic()).blocks[0].dtype == np.float64
+
+
+@pytest.mark.parametrize(("kernel", "side"), [(None, 64), (np.ones((20, 3)), 80)])
+def test_tiles_are_parts_of_the_image_from_all_over_it(kernel, side):
+    image = np.arange(2 * 300 * 400.0).reshape(2, 300, 400)
+    observed = prepare(image, kernel, channel_axis=0, mask=image % 400 >= 100)
+    sample = tiles.sample(replace(observed, spread=7.0), 12 * side * 64)
+    data, valid = sample.crop(sample.data), sample.seen()
+    assert (sample.space, sample.spread, sample.psf is None) == ((side, 64), 7, kernel is None)
+    assert 9 <= len(data) <= 12 and valid.any(axis=(1, 2)).all() and not valid.all()
+    assert_array_equal(np.diff(data, axis=1), 400)
+    for places, length in zip(
+        np.unravel_index(data[valid].astype(int), image.shape), image.shape, strict=True
+    ):
+        assert np.ptp(places) >= 0.5 * length
+    assert tiles.sample(observed, image.size) is observed
