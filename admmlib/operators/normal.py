@@ -51,14 +51,13 @@ class NormalEquations:
         grams = [
             (gram := A.gram_spectrum_on(shape)) and gram.times(weight) for weight, A in self.terms
         ]
-        total = add_spectra(grams) if hessian is None else None
-        self.inverse = total.pseudo_inverse(dtype) if total else None
-        self.route = "transform"
         # Terms that are multiples of the identity add up to one shift.
         shifts = {k: gram.values for k, gram in enumerate(grams) if gram and gram.basis == "any"}
         others = [term for k, term in enumerate(self.terms) if k not in shifts]
         shift = float(sum(shifts.values()))
-        self._direct = self.inverse.multiply if self.inverse else self._by_small_side(others, shift)
+        total = add_spectra(grams) if hessian is None else None
+        self.route, inverse = "transform", total.pseudo_inverse(dtype) if total else None
+        self._direct = inverse.multiply if inverse else self._by_small_side(others, shift)
         if self._direct is None:
             self.route = "factorisation"
             self._direct = _factor(others, shift, hessian)

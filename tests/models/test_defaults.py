@@ -184,6 +184,21 @@ def test_the_fused_patch_rank_iterates_are_the_plain_ones(scene):
     assert_close(fast.x, slow.blocks[0].sum(axis=(0, 1)), np.float32)
 
 
+@pytest.mark.parametrize("kernel", [None, KERNEL])
+def test_single_precision_reaches_every_function(kernel, monkeypatch):
+    scene, seen = prepare(IMAGE.astype("f4"), kernel), set()
+    model = joint(scene, None)
+    nuclear, threshold = model.terms.functions[1], model.terms.functions[1].prox_into
+
+    def watched(x, step, out):
+        seen.update((x.dtype.name, out.dtype.name))
+        threshold(x, step, out)
+
+    monkeypatch.setattr(nuclear, "prox_into", watched)
+    assert solve(model, tol=0, max_iter=1).x.dtype == np.float32 and seen == {"float32"}
+    assert MixedNoise(scene, 0.1, 2).blocks[2].function.functions[2].weight.dtype == np.float32
+
+
 def test_only_a_plane_with_a_diagonal_blur_is_fused():
     for scene in (prepare(IMAGE[0]), prepare(IMAGE, KERNEL, boundary="reflect")):
         assert joint(scene, None).fast_path(methods.Classic(), np.ones(3)) is None

@@ -109,6 +109,17 @@ def test_a_solvable_problem_is_judged_by_its_pace(small, max_iter, status):
     assert f"{result.history['discrepancy'][-1]:.3g} times" in str(caught[0].message)
 
 
+@pytest.mark.parametrize(("doublings", "status"), [(9.95, "max_iter"), (10.05, "unreachable")])
+def test_a_run_is_hopeless_if_ten_doublings_of_it_would_not_do(doublings, status):
+    def run(noise_norm):
+        problem = InverseProblem(np.diag([1, 0.1]), [1, 1], noise_norm, norm=prox.Zero(), nu=1)
+        with pytest.warns(ConvergenceWarning):
+            return solve_to_noise(problem, methods.Classic(penalty=1), tau=1, max_iter=100)
+
+    halfway, last = 0.01 * run(0.01).history["discrepancy"][[49, 99]]
+    assert run(last * (last / halfway) ** doublings).status == status
+
+
 def test_a_problem_with_no_solution_ends_early_with_the_evidence():
     with pytest.warns(ConvergenceWarning, match="too small ever") as caught:
         result = solve_to_noise(InverseProblem([[1], [1]], [1, 3], 0.1))

@@ -47,6 +47,14 @@ def test_a_singular_hessian_with_an_empty_row_is_solved_in_any_units(store, unit
     assert abs(x).max() < 10 and x[0] == pytest.approx(1 if shift else 0)
 
 
+@pytest.mark.parametrize("store", [np.asarray, scipy.sparse.csr_array])
+def test_single_precision_matrices_are_factored_in_double(store):
+    B, P, rhs = TALL.astype(np.float32), WIDE.T @ WIDE, normal(20)
+    equations = NormalEquations([(0.3, as_operator(store(B)))], (20,), np.float64, store(P))
+    assert_close((P + 0.3 * B.T.astype(float) @ B) @ equations.solve(rhs), rhs, roundings=1e3)
+    assert equations.multiply(rhs.astype(np.float32)).dtype == np.float32
+
+
 def test_a_term_of_no_weight_plays_no_part():
     terms = [(0, as_operator(aslinearoperator(TALL))), (0.5, Identity(20))]
     assert NormalEquations(terms, (20,), np.float64).solve(np.ones(20)).tolist() == [2] * 20
@@ -72,6 +80,14 @@ def test_the_preconditioner_takes_a_hessians_diagonal_and_the_mean_of_what_does_
     # One step goes along the preconditioned residual.
     step = equations.solve(np.ones(20)).ravel() * (diagonal + 12 + 2 * gradient.mean_gain())
     np.testing.assert_allclose(step, step[0])
+
+
+def test_the_preconditioner_adds_a_mask_to_a_hessians_diagonal():
+    diagonal, mask = np.logspace(-2, 2, 20), np.arange(20) % 2
+    terms = [(5, Diagonal(mask)), (1e-12, as_operator(aslinearoperator(TALL)))]
+    equations = NormalEquations(terms, (20,), np.float64, np.diag(diagonal))
+    equations.most_steps = 1
+    np.testing.assert_allclose(equations.solve(diagonal + 5 * mask), 1, rtol=1e-6)
 
 
 @pytest.mark.parametrize("shift", [0, 0.3])
