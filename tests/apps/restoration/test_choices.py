@@ -1,5 +1,6 @@
 """What the picture functions choose, pass on and report."""
 
+import warnings
 from dataclasses import replace
 from functools import partial
 
@@ -71,7 +72,6 @@ def test_arguments_starts_and_results_are_in_the_callers_units(name, start, unit
 
 
 @pytest.mark.parametrize("model", [denoise, sharpen, remove_impulses, decompose])
-@pytest.mark.filterwarnings("ignore:the result rings")
 def test_the_options_of_solve_are_passed_on(model, capsys):
     method = methods.Classic(penalty=0.7) if model in (denoise, sharpen) else None
     method = method or methods.Substitution("forward", penalty=0.7)
@@ -87,7 +87,9 @@ def test_the_options_of_solve_are_passed_on(model, capsys):
     raised = model(SMALL + 9, **run.keywords, max_iter=3, start=SMALL + 9).x
     assert_allclose(raised, run(max_iter=3, start=SMALL).x + 9, atol=1e-5)
     hot = np.where(np.indices(SMALL.shape).sum(axis=0) < 5, -9999, SMALL)
-    assert [model(hot, leave_out=flag, **FEW).left_out.any() for flag in (True, False)] == [1, 0]
+    assert model(hot, **FEW).left_out.sum() == 15
+    with warnings.catch_warnings(action="ignore"):
+        assert not model(hot, leave_out=False, **FEW).left_out.any()
 
 
 def test_the_settings_say_what_was_chosen():
