@@ -18,7 +18,8 @@ import sklearn.linear_model
 from sklearn.model_selection import PredefinedSplit
 
 from admmlib import lasso
-from admmlib.apps.regression import folds, path, validation, working_set
+from admmlib.apps.regression import folds, validation
+from admmlib.apps.regression.working_set import WorkingSet
 from benchmarks.harness import peak_bytes, report, side_by_side, table
 
 GAP = 1e-6
@@ -141,14 +142,14 @@ def gain(switched_off, shape, share=None):
 
 
 def report_gains():
-    no_sweeps = patch.object(working_set, "SWEPT_ROWS", np.inf)
-    no_admm = patch.object(working_set.WorkingSet, "patience", lambda *_: 0)
-    no_batches = patch.object(path, "STEP_ALLOWANCE", -1)
+    no_gradients = patch.object(WorkingSet, "_patience", lambda *_: 0)
+    no_exact_steps = patch.object(WorkingSet, "_patience", lambda *_: np.inf)
+    no_batches = patch.object(WorkingSet, "_look_ahead", lambda *_: [])
     no_grams = patch.object(validation, "as_folds", folds.Folds)
     rows = [
-        ["linearized ADMM", *gain(no_admm, (1500, 5000), 0.01)],
-        ["coordinate descent", *gain(no_sweeps, (20_000, 100), 0.01)],
-        ["coordinate descent", *gain(no_sweeps, (10_000, 500), 0.1)],
+        ["conjugate gradients", *gain(no_gradients, (1500, 5000), 0.01)],
+        ["conjugate gradients", *gain(no_gradients, (10_000, 500), 0.001)],
+        ["exact steps", *gain(no_exact_steps, (100, 2000), 0.001)],
         ["exact steps through several weights", *gain(no_batches, (5000, 200))],
         ["a Gram matrix for each fold", *gain(no_grams, (5000, 200))],
     ]

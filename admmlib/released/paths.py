@@ -2,7 +2,6 @@
 
 _FORMATS = ("cells", "files", "picture", "reading", "tables", "writing")
 _COMMANDS = ("batch", "blurs", "comparison", "job", "memory", "regression")
-_LASSO = ("columns", "fit", "folds", "inputs", "result", "steps", "validation", "working_set")
 _LASSO_NAMES = ("LassoResult", "Validation", "lasso", "lasso_path")
 
 # From a released path to a later one. Pickles name these paths too.
@@ -65,13 +64,8 @@ MOVED = {
     **{f"cli.{name}": f"apps.io.{name}" for name in _FORMATS},
     "cli.commands": "apps.commands",
     **{f"cli.{name}": f"apps.commands.{name}" for name in _COMMANDS},
-    **{f"models.lasso.{name}": f"apps.regression.{name}" for name in _LASSO},
-    "models.lasso.table": "apps.regression.objective",
-    "models.lasso_columns": "models.lasso.columns",
+    **{f"models.lasso.{name}": f"apps.regression.{name}" for name in ("fit", "result")},
     "models.lasso_problem": "models.lasso.model",
-    "models.lasso_steps": "models.lasso.steps",
-    "models.lasso_table": "models.lasso.table",
-    "models.lasso_working_set": "models.lasso.working_set",
     "models.market": "models.allocation.price_search",
 }
 # The same for a "module.name" whose module remains. That module's __getattr__ is `moved_names`.

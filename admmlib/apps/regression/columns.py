@@ -1,21 +1,18 @@
-"""The LASSO's matrix, dense, sparse or matrix-free, seen as columns to choose from.
+"""The LASSO's matrix, matrix-free, dense or sparse, seen as columns to choose from.
 
 All of them act on flat float64 vectors. With an intercept, the columns are centred. Each row is
 multiplied by the root of its weight, which leaves a plain sum of squares.
 """
 
-from abc import abstractmethod
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from admmlib.apps.regression.kernels.columns import column_sums, pack_columns, sparse_column_sums
-from admmlib.apps.regression.kernels.steps import Shrinkage, advance_all, linearized_step
-from admmlib.operators import Diagonal, Operator
-from admmlib.operators.base import Product
-from admmlib.operators.spectrum import Spectrum
+from admmlib.apps.regression.kernels.columns import column_sums, pick_columns, shared_work
+from admmlib.operators import Operator
+from admmlib.operators.matrices import SPARSE_ENOUGH
 from admmlib.support.checks import Array
 from admmlib.support.threads import GRAIN, in_parts
 
@@ -24,9 +21,6 @@ from admmlib.support.threads import GRAIN, in_parts
 FLOPS_AN_ENTRY, SPARSE_ENTRY_COST, OPERATOR_ENTRY_COST = 12, 6, 30
 # Derived: an operator's squared lengths then have a relative deviation of √(2/16), about a third.
 LENGTH_PROBES = 16
-
-# `linearized_step` on some columns.
-Stepper = Callable[[Array, Shrinkage], Array]
 
 
 def prepared(values: Array, weights: Array | None, centre: bool) -> tuple[Array, Any]:
@@ -47,189 +41,181 @@ def prepared(values: Array, weights: Array | None, centre: bool) -> tuple[Array,
 
 
 class Columns(Operator):
-    """A matrix that can also measure, pick and multiply its columns."""
+    """The columns of an operator. A subclass has A's entries at hand, and does the same faster."""
 
     dtype = np.dtype(np.float64)
-    # The relative error of a product.
-    rounding = float(np.finfo(np.float64).eps)
-    # What was taken from each column to centre it.
-    means: Array
 
-    @abstractmethod
-    def survey(self, b: Array) -> tuple[Array, Array]:
-        """Aᵀb, and the columns' squared lengths, which may be estimates."""
+    def __init__(self, A: Any, weights: Array | None, centre: bool) -> None:
+        self.A, self.weights, self.centre = A, weights, centre
+        self.out_shape, self.in_shape = A.shape[:1], A.shape[1:]
+        self.row_weights = np.ones(self.out_shape) if weights is None else weights
+        self.total = float(self.row_weights.sum())
 
-    def squares(self) -> Array:
-        """The columns' squared lengths."""
-        return self.survey(np.zeros(self.shape[0]))[1]
+    @cached_property
+    def roots(self) -> Array:
+        return np.sqrt(self.row_weights)
 
-    @abstractmethod
-    def gram(self, old: Array, new: Array) -> Array:
-        """The products of the columns `new` with the columns `old` and `new`, a row for each."""
+    @cached_property
+    def means(self) -> Array:
+        """What centring takes from each column."""
+        return np.asarray(self.A.adjoint(self.row_weights / self.total)).ravel()
 
-    @abstractmethod
-    def costs(self, indices: Array) -> tuple[float, float]:
-        """The cost of a step on these columns, and that of their Gram matrix."""
-
-    def stepper(self, indices: Array, scales: Array) -> Stepper:
-        """The linearized step on these columns times `scales`."""
-
-        def step(change: Array, to: Shrinkage) -> Array:
-            moves, whole = scales * self.adjoint(change)[indices], np.zeros(self.in_shape)
-            advance_all(moves, to)
-            whole[indices] = scales * moves
-            return self.apply(whole)
-
-        return step
-
-    def column(self, j: int) -> Array:
-        return self.apply(np.eye(1, self.shape[1], j)[0])
+    def _centred(self, y: Array) -> Array:
+        return y - self.roots * (self.roots @ y / self.total) if self.centre else y
 
     def apply_each(self, xs: Array) -> Array:
         """Ax for each row x."""
-        return np.array([self.apply(x) for x in xs])
+        fits = (self.A.apply(x).ravel() for x in xs)
+        return np.array([prepared(fit, self.weights, self.centre)[0] for fit in fits])
 
     def adjoint_each(self, ys: Array) -> Array:
         """Aᵀy for each row y."""
-        return np.array([self.adjoint(y) for y in ys])
-
-
-class DenseColumns(Columns):
-    """An array in C or Fortran order. Its products are shared among admmlib's own threads."""
-
-    def __init__(self, matrix: Array, weights: Array | None, centre: bool) -> None:
-        matrix, self.means = prepared(matrix, weights, centre)
-        self.matrix = matrix if matrix.flags.forc else np.asfortranarray(matrix)
-        self.out_shape, self.in_shape = matrix.shape[:1], matrix.shape[1:]
-        self._packed = np.empty((0, len(matrix)), np.float32)
-
-    def _piece(self, rows: slice, indices: Array) -> Array:
-        piece = self.matrix[rows]
-        if not np.array_equal(indices, np.arange(self.shape[1])):
-            by_rows = self.matrix.flags.c_contiguous
-            piece = piece.take(indices, axis=1) if by_rows else piece.T[indices].T
-        return piece.astype(np.float64, copy=False)
-
-    def _by_rows(self, task: Callable[[slice], Any], height: int) -> Any:
-        """Run `task` on each stretch of `height` rows, and add up whatever it returns."""
-
-        def part(start: int, stop: int) -> Any:
-            results = (task(slice(i, min(i + height, stop))) for i in range(start, stop, height))
-            return sum(result for result in results if result is not None)
-
-        return sum(in_parts(part, len(self.matrix), len(self.matrix) // height * GRAIN))
+        return np.array([self.A.adjoint(self.roots * self._centred(y)).ravel() for y in ys])
 
     def apply_into(self, x: Array, out: Array) -> None:
         out[:] = self.apply_each(x[None])[0]
 
     def adjoint_into(self, y: Array, out: Array) -> None:
-        same = self.matrix.dtype == y.dtype
-        out[:] = self.adjoint_each(y[None])[0] if same else column_sums(self.matrix, y)[0]
+        out[:] = self.adjoint_each(y[None])[0]
+
+    def column(self, j: int) -> Array:
+        return self.apply(np.eye(1, self.shape[1], j)[0])
+
+    def survey(self, b: Array) -> Array:
+        """The two rows Aᵀb and the columns' squared lengths, which may be estimates."""
+        rng = np.random.default_rng(0)
+        probes = (self.adjoint(rng.standard_normal(len(b))) for _ in range(LENGTH_PROBES))
+        return np.array([self.adjoint(b), sum(probe**2 for probe in probes) / LENGTH_PROBES])
+
+    def gram(self, old: Array, new: Array) -> Array:
+        """The products of the columns `new` with the columns `old` and `new`, a row for each."""
+        both = np.concatenate([old, new])
+        return np.array([self.adjoint(self.column(j))[both] for j in new])
+
+    def gram_times(self, indices: Array, scales: Array) -> Callable[[Array], Array]:
+        """The product with the Gram matrix of these columns times `scales`, which is not formed."""
+
+        def times(y: Array) -> Array:
+            x = np.bincount(indices, scales * y, self.shape[1])
+            return np.asarray(scales * self.adjoint(self.apply(x))[indices])
+
+        return times
+
+    def costs(self, indices: Array) -> tuple[float, float]:
+        """The cost of one product by `gram_times`, and that of these columns' Gram matrix."""
+        # As if A were a fast transform.
+        cost = OPERATOR_ENTRY_COST * sum(self.shape)
+        return cost, cost * len(indices)
+
+
+class DenseColumns(Columns):
+    """An array in C or Fortran order. Its products are shared among admmlib's own threads."""
+
+    def __init__(self, A: Array, weights: Array | None, centre: bool) -> None:
+        A, self.means = prepared(A, weights, centre)
+        super().__init__(A if A.flags.forc else np.asfortranarray(A), weights, centre)
+
+    def stored_matrix(self) -> Any:
+        return self.A
+
+    def _piece(self, rows: slice, indices: Array) -> Any:
+        piece = self.A[rows]
+        if not np.array_equal(indices, np.arange(self.shape[1])):
+            piece = piece.take(indices, axis=1) if self.A.flags.c_contiguous else piece.T[indices].T
+        return piece.astype(np.float64, copy=False)
+
+    def _by_rows(self, task: Callable[[slice], Any], width: int) -> list[Any]:
+        """`task` for stretches of the rows, as many as suit pieces of this `width`."""
+        rows = len(self.A)
+        return in_parts(lambda start, stop: task(slice(start, stop)), rows, rows * width)
 
     def apply_each(self, xs: Array) -> Array:
-        used, out = np.flatnonzero(xs.any(axis=0)), np.empty((len(xs), len(self.matrix)))
+        used = np.flatnonzero(xs.any(axis=0))
         # Reading the rest too then costs less than copying these.
         used = np.arange(self.shape[1]) if 2 * len(used) > self.shape[1] else used
-
-        def fill(rows: slice) -> None:
-            out[:, rows] = xs[:, used] @ self._piece(rows, used).T
-
-        self._by_rows(fill, GRAIN // (len(used) + 1) + 1)
-        return out
+        xs = xs[:, used]
+        return np.hstack(self._by_rows(lambda rows: xs @ self._piece(rows, used).T, len(used)))
 
     def adjoint_each(self, ys: Array) -> Array:
-        A = self.matrix
-        # In C order, narrow parts would each read every cache line.
-        work = A.size if A.flags.f_contiguous else min(A.size, A.shape[1] << 8)
-        return np.hstack(in_parts(lambda i, j: ys @ A[:, i:j], A.shape[1], work))
+        A = self.A
+        if A.dtype != ys.dtype and len(ys) == 1:
+            # NumPy would first copy A to float64.
+            return column_sums(A, ys[0])[:1]
+        return np.hstack(in_parts(lambda i, j: ys @ A[:, i:j], A.shape[1], shared_work(A)))
 
-    def stored_matrix(self) -> Array:
-        return self.matrix
-
-    def survey(self, b: Array) -> tuple[Array, Array]:
-        return column_sums(self.matrix, b)
+    def survey(self, b: Array) -> Array:
+        return column_sums(self.A, b)
 
     def gram(self, old: Array, new: Array) -> Array:
         def products(rows: slice) -> Array:
             piece = self._piece(rows, new)
             return np.hstack([piece.T @ self._piece(rows, old), piece.T @ piece])
 
-        # Pieces that stay in the cache, unless they would be smaller than their product.
-        height = max(GRAIN // (len(old) + len(new)), 2 * len(new))
-        return np.asarray(self._by_rows(products, height))
+        # No piece is to be smaller than its product.
+        width = min(len(old) + len(new), GRAIN // (2 * len(new)))
+        return np.asarray(sum(self._by_rows(products, width)))
 
-    def stepper(self, indices: Array, scales: Array) -> Stepper:
-        if len(indices) > len(self._packed):
-            # With room to grow, since new memory costs more than filling it does.
-            room = min(2 * len(indices), self.shape[1])
-            self._packed = np.empty((room, self.shape[0]), np.float32)
-        pack_columns(self.matrix, indices, scales, self._packed[: len(indices)])
-        return partial(linearized_step, self._packed[: len(indices)])
+    def gram_times(self, indices: Array, scales: Array) -> Callable[[Array], Array]:
+        # In float32, which halves the time. The products are of changes, whose errors die away.
+        copy = np.empty_like(self.A, np.float32, shape=(len(self.A), len(indices)))
+        in_parts(pick_columns, len(copy), copy.size, self.A, indices, scales, copy)
+
+        def times(y: Array) -> Array:
+            unit = abs(y).max()
+            y = (y / unit).astype(np.float32)
+            parts = self._by_rows(lambda rows: (copy[rows] @ y) @ copy[rows], len(y) // 2)
+            return np.asarray(unit * sum(parts))
+
+        return times
 
     def costs(self, indices: Array) -> tuple[float, float]:
         size = self.shape[0] * len(indices)
-        return size / 2, size * len(indices) / (2 * FLOPS_AN_ENTRY)
+        return size / 2, size * len(indices) / FLOPS_AN_ENTRY
 
 
 class SparseColumns(Columns):
     """A CSC matrix, whose means are subtracted in each product and never stored."""
 
-    def __init__(self, matrix: Any, weights: Array | None, centre: bool) -> None:
-        rows, count = matrix.shape
-        self.out_shape, self.in_shape, self.centre = (rows,), (count,), centre
-        self.counts, shares = np.diff(matrix.indptr), np.ones(rows) if weights is None else weights
-        self.roots, self.total = np.sqrt(shares), float(shares.sum())
-        self.means = self._shifts = np.zeros(count)
-        if centre or weights is not None:
-            matrix = matrix.copy()
+    def __init__(self, A: Any, weights: Array | None, centre: bool) -> None:
+        super().__init__(A.copy() if centre or weights is not None else A, weights, centre)
+        A, self.counts, self.shifts = self.A, np.diff(A.indptr), np.zeros(A.shape[1])
         if centre:
             # Only a full column, such as a year, can have a mean that drowns its spread.
-            full, levels = self.counts == rows, np.zeros(count)
-            levels[full] = matrix.data[matrix.indptr[:-1][full]]
-            matrix.data -= np.repeat(levels, self.counts)
-            self._shifts = sparse_column_sums(matrix, shares)[0] / self.total
-            self.means = levels + self._shifts
+            full, levels = self.counts == A.shape[0], np.zeros(A.shape[1])
+            levels[full] = A.data[A.indptr[:-1][full]]
+            A.data -= np.repeat(levels, self.counts)
+            self.shifts = column_sums(A, self.row_weights)[0] / self.total
+            self.means = levels + self.shifts
         if weights is not None:
-            matrix.data *= self.roots[matrix.indices]
-        self.matrix = matrix
-
-    def _centred(self, y: Array) -> Array:
-        return y - self.roots * (self.roots @ y / self.total) if self.centre else y
-
-    def apply_into(self, x: Array, out: Array) -> None:
-        used = np.flatnonzero(x)
-        few = 4 * len(used) < len(x)
-        out[:] = self._centred(self.matrix[:, used] @ x[used] if few else self.matrix @ x)
-
-    def adjoint_into(self, y: Array, out: Array) -> None:
-        out[:] = sparse_column_sums(self.matrix, self._centred(y))[0]
+            A.data *= self.roots[A.indices]
 
     def stored_matrix(self) -> Any:
-        return None if self._shifts.any() else self.matrix
+        return None if self.shifts.any() else self.A
 
-    def survey(self, b: Array) -> tuple[Array, Array]:
-        correlations, squares = sparse_column_sums(self.matrix, self._centred(b))
-        if self.centre:
-            squares = np.maximum(squares - self.total * self._shifts**2, 0)
-        return correlations, squares
+    def apply_each(self, xs: Array) -> Array:
+        used = np.flatnonzero(xs.any(axis=0))
+        are_few = SPARSE_ENOUGH * len(used) < self.shape[1]
+        fits = self.A[:, used] @ xs[:, used].T if are_few else self.A @ xs.T
+        return np.array([self._centred(fit) for fit in fits.T])
+
+    def adjoint_each(self, ys: Array) -> Array:
+        return np.array([column_sums(self.A, self._centred(y))[0] for y in ys])
+
+    def survey(self, b: Array) -> Array:
+        sums = column_sums(self.A, self._centred(b))
+        sums[1] = np.maximum(sums[1] - self.total * self.shifts**2, 0)
+        return sums
 
     def gram(self, old: Array, new: Array) -> Array:
         both = np.concatenate([old, new])
-        products: Array = (self.matrix[:, new].T @ self.matrix[:, both]).toarray()
+        products: Array = (self.A[:, new].T @ self.A[:, both]).toarray()
         if self.centre:
-            products -= np.outer(self.total * self._shifts[new], self._shifts[both])
+            products -= np.outer(self.total * self.shifts[new], self.shifts[both])
         return products
 
-    def stepper(self, indices: Array, scales: Array) -> Stepper:
-        chosen = self.matrix[:, indices]
-
-        def step(change: Array, to: Shrinkage) -> Array:
-            # A change is a sum of centred vectors, so the means add nothing to its products.
-            moves = scales * sparse_column_sums(chosen, change)[0]
-            advance_all(moves, to)
-            return self._centred(chosen @ (scales * moves))
-
-        return step
+    def gram_times(self, indices: Array, scales: Array) -> Callable[[Array], Array]:
+        chosen = self.A[:, indices]
+        return lambda y: scales * column_sums(chosen, self._centred(chosen @ (scales * y)))[0]
 
     def costs(self, indices: Array) -> tuple[float, float]:
         entries = float(self.counts[indices].sum())
@@ -238,55 +224,7 @@ class SparseColumns(Columns):
         return SPARSE_ENTRY_COST * entries / 2, SPARSE_ENTRY_COST * pairs
 
 
-class FreeColumns(Columns):
-    """An operator. Each product is one with all of its columns."""
-
-    def __init__(self, operator: Operator, weights: Array | None, centre: bool) -> None:
-        self.operator, self.weights, self.centre = operator, weights, centre
-        self.out_shape, self.in_shape = operator.shape[:1], operator.shape[1:]
-        self.rounding = float(np.finfo(operator.dtype or np.float64).eps)
-        shares = np.ones(self.out_shape) if weights is None else weights
-        self.roots, self.shares = np.sqrt(shares), shares / shares.sum()
-        self.means = operator.adjoint(self.shares).ravel() if centre else np.zeros(self.in_shape)
-
-    def apply_into(self, x: Array, out: Array) -> None:
-        out[:] = prepared(self.operator.apply(x).ravel(), self.weights, self.centre)[0]
-
-    def adjoint_into(self, y: Array, out: Array) -> None:
-        y = self.roots * y
-        out[:] = self.operator.adjoint(y - self.shares * y.sum() if self.centre else y).ravel()
-
-    def survey(self, b: Array) -> tuple[Array, Array]:
-        # The lengths only scale and rank the columns, so an estimate serves.
-        rng, squares = np.random.default_rng(0), np.zeros(self.in_shape)
-        for _ in range(LENGTH_PROBES):
-            squares += self.adjoint(rng.standard_normal(len(b))) ** 2 / LENGTH_PROBES
-        return self.adjoint(b), squares
-
-    def squares(self) -> Array:
-        return np.array([np.sum(self.column(j) ** 2) for j in range(self.shape[1])])
-
-    def gram(self, old: Array, new: Array) -> Array:
-        both = np.concatenate([old, new])
-        return np.array([self.adjoint(self.column(j))[both] for j in new])
-
-    def costs(self, indices: Array) -> tuple[float, float]:
-        # As if it were a fast transform.
-        cost = OPERATOR_ENTRY_COST * sum(self.shape)
-        return cost, cost * len(indices)
-
-
 def as_columns(A: Any, weights: Array | None, centre: bool) -> Columns:
     if isinstance(A, Operator):
-        return FreeColumns(A, weights, centre)
+        return Columns(A, weights, centre)
     return (DenseColumns if isinstance(A, np.ndarray) else SparseColumns)(A, weights, centre)
-
-
-class ScaledColumns(Product):
-    """Columns times `scales`, chosen to bring them near unit length."""
-
-    def __init__(self, columns: Columns, scales: Array) -> None:
-        super().__init__(columns, Diagonal(scales))
-
-    def rough_gram(self) -> Spectrum:
-        return Spectrum(1.0)

@@ -1,7 +1,7 @@
 """The LASSO: minimise ½‖Ax − b‖² + weight·‖x‖₁."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from typing import Any
 
@@ -10,21 +10,20 @@ import numpy as np
 from admmlib.apps.regression.given_method import solve_by
 from admmlib.apps.regression.inputs import checked_data, checked_penalties
 from admmlib.apps.regression.objective import Point, Regression
-from admmlib.apps.regression.path import follow
 from admmlib.apps.regression.result import LassoResult
 from admmlib.apps.regression.splits import Split, checked_splits
-from admmlib.apps.regression.validation import cross_validate
+from admmlib.apps.regression.validation import DECADES_TALL, DECADES_WIDE, cross_validate
 from admmlib.apps.regression.working_set import Answer, Record, WorkingSet
 from admmlib.core.result import Result, warn_caller, warn_unused
 from admmlib.methods import Method
 from admmlib.operators import Operator
 from admmlib.solver.driver import WARNINGS
-from admmlib.support.checks import nonnegative, real_array, whole_number
+from admmlib.support.checks import Array, nonnegative, real_array, whole_number
 from admmlib.support.progress import with_progress
 from admmlib.support.threads import one_blas_thread
 
-# By convention, the default path runs down to this share of the weight at which x = 0.
-PATH_END_TALL, PATH_END_WIDE = 1e-3, 1e-2
+# Set by hand: how many weights a path has by default.
+PATH_LENGTH = 50
 
 
 def lasso(
@@ -99,7 +98,7 @@ def lasso(
         fitter = Fitter(regression, method, tol, max_iter)
         if weight is None:
             return fitter.fit_best(checked_splits(data, folds, seed), progress)
-        result = fitter.fit(weight, fitter.starting_point(start), progress)[0]
+        (result,) = fitter.fits(np.array([weight]), fitter.starting_point(start), progress)
     if penalties is not None:
         result.weight = result.settings["weight"] = penalties.reshape(data.x_shape)
     return result
@@ -129,7 +128,7 @@ def lasso_path(
     """
     if count is not None and weights is not None:
         warn_unused("count", "weights are given")
-    count = 50 if count is None else whole_number(count, "count")
+    count = PATH_LENGTH if count is None else whole_number(count, "count")
     if weights is not None:
         weights = np.atleast_1d(real_array(weights, "weights")).astype(np.float64)
         if weights.ndim != 1:
@@ -138,21 +137,15 @@ def lasso_path(
     data = checked_data(A, b, sample_weight)
     with _threads_for(data.A, method):
         regression = Regression(data, intercept, positive, standardize=standardize)
-        fitter, (rows, columns) = (
-            Fitter(regression, method, tol, max_iter),
-            regression.columns.shape,
-        )
+        fitter = Fitter(regression, method, tol, max_iter)
         if weights is None:
-            end = PATH_END_WIDE if columns > rows else PATH_END_TALL
-            weights = regression.largest_weight * np.geomspace(1, end, count)
-        order, point = np.argsort(-weights, kind="stable"), fitter.starting_point(start)
-        answers, results = follow(fitter.solver, point, weights[order]), {}
-        for i in with_progress(order, progress, desc="lasso_path"):
-            if method is None:
-                results[i] = fitter.report(float(weights[i]), next(answers))
-            else:
-                results[i], point = fitter.fit(float(weights[i]), point, progress=False)
-    return [results[i] for i in range(len(weights))]
+            rows, columns = regression.columns.shape
+            decades, _ = DECADES_WIDE if columns > rows else DECADES_TALL
+            weights = regression.largest_weight * np.logspace(0, -decades, count)
+        order = np.argsort(-weights, kind="stable")
+        fits = fitter.fits(weights[order], fitter.starting_point(start), False)
+        results = list(with_progress(fits, progress, desc="lasso_path", total=len(order)))
+    return [results[i] for i in np.argsort(order)]
 
 
 def _threads_for(A: Any, method: Method | None) -> Any:
@@ -174,7 +167,6 @@ class Fitter:
             raise TypeError(f"method must be an instance such as methods.Classic(), not {method!r}")
         self.tol, self.max_iter = nonnegative(tol, "tol"), whole_number(max_iter, "max_iter")
         self.regression, self.method = regression, method
-        self.solver = WorkingSet(regression, self.tol, self.max_iter)
 
     def starting_point(self, start: Any) -> Point:
         regression = self.regression
@@ -187,56 +179,57 @@ class Fitter:
         x, shape = real_array(start, "start"), regression.data.x_shape
         if x.shape not in (shape, regression.lengths.shape):
             raise ValueError(f"start has shape {x.shape}, but the coefficients have {shape}")
-        x = x.astype(np.float64).ravel() * regression.usable
+        x = x.astype(np.float64).ravel()
         return regression.point(np.maximum(x, 0) if regression.positive else x)
 
-    def fit(self, weight: float, point: Point, progress: bool | None) -> tuple[LassoResult, Point]:
-        regression, tol = self.regression, self.tol
-        if weight >= regression.largest_weight:
-            point = regression.origin
-        if self.method is None or (tol and regression.gap(point, weight) <= tol):
-            answer = self.solver.solve(point, weight, progress)
-            return self.report(weight, answer), answer.point
-        start = None if point is regression.origin else self._result(Answer(point, [], ""), False)
-        result, point = solve_by(
-            self.method, regression, weight, start, tol, self.max_iter, progress
-        )
-        return self._completed(result, weight, point), point
+    def fits(self, weights: Array, point: Point, progress: bool | None) -> Iterator[LassoResult]:
+        """From `point`, the fit for each of `weights`, which do not rise."""
+        regression, method, tol, max_iter = self.regression, self.method, self.tol, self.max_iter
+        if method is None:
+            answers = WorkingSet(regression, tol, max_iter).follow(point, weights, progress)
+            yield from map(self._report, weights.tolist(), answers)
+            return
+        for weight in weights.tolist():
+            point = regression.origin if weight >= regression.largest_weight else point
+            result = self._result(Answer(point, regression.gap(point, weight), [], repr(method)))
+            if not (tol and result.converged):
+                start = None if point is regression.origin else result
+                result, point = solve_by(method, regression, weight, start, tol, max_iter, progress)
+            yield self._completed(result, weight, point)
 
     def fit_best(self, splits: list[Split], progress: bool | None) -> LassoResult:
         """The fit at the weight that these splits choose."""
         regression = self.regression
         validation, answer = cross_validate(regression, splits, self.tol, self.max_iter, progress)
         weight, point = validation.weight, regression.origin if self.method else answer.point
-        if self.method is None and regression.gap(point, weight) <= self.tol:
-            result = self.report(weight, answer)
+        if self.method is None and answer.gap <= self.tol:
+            result = self._report(weight, answer)
         else:
-            result = self.fit(weight, point, progress)[0]
+            (result,) = self.fits(np.array([weight]), point, progress)
         result.validation = validation
         result.settings.update(folds=len(splits), held_out_error=validation.error.min())
         return result
 
-    def report(self, weight: float, answer: Answer) -> LassoResult:
-        converged = self.regression.gap(answer.point, weight) <= self.tol
-        if not converged and self.tol:
+    def _report(self, weight: float, answer: Answer) -> LassoResult:
+        if self.tol and not answer.gap <= self.tol:
             warning = WARNINGS["max_iter"].format(len(answer.records))
             warn_caller(f"lasso with weight {weight:g} {warning}")
-        return self._completed(self._result(answer, converged), weight, answer.point)
+        return self._completed(self._result(answer), weight, answer.point)
 
-    def _result(self, answer: Answer, converged: bool) -> Result:
-        point, records, method = answer
+    def _result(self, answer: Answer) -> Result:
+        """An answer as ADMM would give it on the split x = y, at a penalty of 1."""
+        (point, gap, records, method), count = answer, len(answer.records)
+        history = {name: np.array([r[i] for r in records]) for i, name in enumerate(Record._fields)}
         return Result(
             x=point.x,
             blocks=[point.x, point.x],
             multiplier=-point.correlations,
             objective=np.nan,
-            iterations=len(records),
-            status="converged" if converged else "max_iter",
-            history={
-                name: np.array([row[i] for row in records]) for i, name in enumerate(Record._fields)
-            },
-            penalty=np.array([records[-1].penalty if records else 1.0]),
-            method=repr(self.method) if self.method else method,
+            iterations=count,
+            status="converged" if gap <= self.tol else "max_iter",
+            history={"iteration": np.arange(count) + 1, **history, "penalty": np.ones(count)},
+            penalty=np.ones(1),
+            method=method,
         )
 
     def _completed(self, result: Result, weight: float, point: Point) -> LassoResult:
@@ -246,7 +239,7 @@ class Fitter:
             result.x = point.x.astype(dtype).reshape(regression.data.x_shape)
             result.blocks = [block.astype(dtype) for block in result.blocks]
             result.multiplier = result.multiplier.astype(dtype, copy=False)
-            result.objective = point.misfit + weight * float(regression.penalties @ np.abs(point.x))
+            result.objective = float(point.misfit + weight * (regression.penalties @ abs(point.x)))
             gap, intercept = regression.gap(point, weight), regression.intercept(result.x.ravel())
         result.settings.update(weight=weight, nonzeros=int(np.count_nonzero(result.x)), gap=gap)
         if regression.has_intercept:

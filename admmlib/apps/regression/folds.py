@@ -12,45 +12,34 @@ from admmlib.apps.regression.splits import Split
 from admmlib.support.checks import Array
 from admmlib.support.threads import GRAIN, in_parts
 
+# Set by hand: what centring leaves of a squared length, below this share of it, is rounding.
+CONSTANT = 1e-12
+
 
 class Folds:
     """Any regression's folds. A row that is not fitted has the weight 0."""
 
     def __init__(self, regression: Regression, splits: list[Split]) -> None:
-        self.regression, self.splits = regression, splits
-        self.held_totals = np.array([regression.row_weights[held].sum() for _, held in splits])
-
-    def uses(self, fold: int) -> Array:
-        """How many times the fold fits each row."""
-        (fit, held), rows = self.splits[fold], len(self.regression.b)
-        return 1 - np.bincount(held, None, rows) if fit is None else np.bincount(fit, None, rows)
-
-    def fitted_total(self, fold: int) -> float:
-        """The weight of all the rows that the fold fits."""
-        fit, whole = self.splits[fold][0], self.regression
-        return whole.total - self.held_totals[fold] if fit is None else whole.row_weights[fit].sum()
-
-    def whole(self) -> Regression:
-        """A regression with the objective of all the rows."""
-        return self.regression
+        self.regression, self.splits, self.whole = regression, splits, regression
 
     def training(self, fold: int) -> Regression:
         """A regression with the objective of the rows that the fold fits."""
         whole = self.regression
-        data = whole.data._replace(sample_weight=whole.row_weights * self.uses(fold))
+        weights = whole.columns.row_weights * self.splits[fold].uses(len(whole.b))
+        data = whole.data._replace(sample_weight=weights)
         return Regression(data, whole.has_intercept, whole.positive, whole.penalties)
 
     def squared_errors(self, fold: int, path: Any) -> Array:
         """The weighted sum of squares on the held-out rows, for each sparse row of coefficients."""
-        whole, uses, held, sums = self.regression, self.uses(fold), self.splits[fold][1], []
-        roots, batch = np.sqrt(whole.row_weights), max(8 * GRAIN // sum(whole.columns.shape), 1)
-        for top in range(0, path.shape[0], batch):
-            residuals = whole.b - whole.columns.apply_each(path[top : top + batch].toarray())
-            errors = residuals[:, held]
+        whole, split, roots = self.regression, self.splits[fold], self.regression.columns.roots
+        fitted, sums = roots * split.uses(len(roots)), []
+        for top in range(0, path.shape[0], whole.batch_size):
+            xs = path[top : top + whole.batch_size].toarray()
+            residuals = whole.b - whole.columns.apply_each(xs)
+            errors = residuals[:, split.held]
             if whole.has_intercept:
                 # The fold's own intercept leaves the fitted rows' residuals with no mean.
-                levels = residuals @ (roots * uses) / self.fitted_total(fold)
-                errors -= np.outer(levels, roots[held])
+                errors -= np.outer(residuals @ fitted / (roots @ fitted), roots[split.held])
             sums.append(np.sum(errors**2, axis=1))
         return np.concatenate(sums)
 
@@ -60,7 +49,7 @@ class TallFolds(Folds):
 
     def __init__(self, regression: Regression, splits: list[Split]) -> None:
         super().__init__(regression, splits)
-        A, roots = regression.columns.stored_matrix(), np.sqrt(regression.row_weights)
+        A, roots = regression.columns.A, regression.columns.roots
         size = A.shape[1] + 2
         height = max(GRAIN // size, 2 * size)
         self.grams = np.zeros((len(splits), size, size))
@@ -72,9 +61,7 @@ class TallFolds(Folds):
                     gram += piece.T @ piece
 
         in_parts(fill, len(splits), A.size)
-
-    def _others(self, fold: int) -> Array:
-        return np.asarray(self.grams[:fold].sum(axis=0) + self.grams[fold + 1 :].sum(axis=0))
+        self.whole = self._with_gram(self.grams.sum(axis=0))
 
     def _with_gram(self, gram: Array) -> Regression:
         """A regression of few rows that has this Gram matrix, and so the same objective."""
@@ -83,9 +70,7 @@ class TallFolds(Folds):
         if whole.has_intercept:
             gram = gram - np.outer(gram[-1], gram[-1] / gram[-1, -1])
         unit = gram[:-1, :-1] / lengths / lengths[:, None]
-        # What centring leaves of a column that is constant in these rows is rounding.
-        # The bound is set by hand.
-        varies, noise = unit.diagonal() > 1e-12, len(unit) * whole.columns.rounding
+        varies, noise = unit.diagonal() > CONSTANT, len(unit) * np.finfo(float).eps
         upper, order, rank, _ = scipy.linalg.lapack.dpstrf(unit * varies * varies[:, None], noise)
         rows = np.zeros((max(rank, 1), len(unit)))
         rows[:rank, order - 1] = np.triu(upper[:rank])
@@ -93,17 +78,14 @@ class TallFolds(Folds):
         data = Data(rows[:, :-1], rows[:, -1].copy())
         return Regression(data, False, whole.positive, whole.penalties)
 
-    def whole(self) -> Regression:
-        return self._with_gram(self.grams.sum(axis=0))
-
     def training(self, fold: int) -> Regression:
-        return self._with_gram(self._others(fold))
+        return self._with_gram(self.grams[:fold].sum(axis=0) + self.grams[fold + 1 :].sum(axis=0))
 
     def squared_errors(self, fold: int, path: Any) -> Array:
         factors = np.zeros((path.shape[0], path.shape[1] + 2))
         factors[:, :-2], factors[:, -2] = -path.toarray(), 1
         if self.regression.has_intercept:
-            sums = self._others(fold)[-1]
+            sums = np.delete(self.grams[:, -1], fold, axis=0).sum(axis=0)
             factors[:, -1] = -(factors @ sums) / sums[-1]
         return np.asarray(np.maximum(np.sum(factors @ self.grams[fold] * factors, axis=1), 0))
 

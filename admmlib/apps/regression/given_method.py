@@ -4,13 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from admmlib.apps.regression.columns import ScaledColumns
 from admmlib.apps.regression.objective import Point, Regression
 from admmlib.core.result import Result
 from admmlib.core.state import Iterate
 from admmlib.methods import Linearized, Method, ProximalGradient
 from admmlib.models.lasso import Lasso
+from admmlib.operators import Diagonal
+from admmlib.operators.base import Product
+from admmlib.operators.spectrum import Spectrum
 from admmlib.solver.driver import solve
+
+
+class ScaledColumns(Product):
+    """Columns times scales that bring them near unit length."""
+
+    def rough_gram(self) -> Spectrum:
+        return Spectrum(1.0)
 
 
 def solve_by(
@@ -27,7 +36,10 @@ def solve_by(
     # A penalty or a step that the caller chose belongs to the columns as they are.
     is_tuned = method.penalty is not None or getattr(method, "steps", None) is not None
     scales = np.where(is_tuned | ~regression.usable, 1.0, regression.scales)
-    A, weights = ScaledColumns(regression.columns, scales), weight * regression.penalties * scales
+    A, weights = (
+        ScaledColumns(regression.columns, Diagonal(scales)),
+        weight * regression.penalties * scales,
+    )
     if start is not None:
         y = start.x / scales
         first = A.apply(y) if split == "fit" else y

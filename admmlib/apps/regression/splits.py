@@ -1,7 +1,7 @@
 """Read `folds`: which rows each fit of a cross-validation learns from, and which it predicts."""
 
 from collections.abc import Iterable, Sized
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,8 +12,18 @@ from admmlib.support.checks import Array, whole_number
 
 # scikit-learn's default too.
 FOLDS = 5
-# The indices of the rows to fit, or None for all the others; and of the rows to predict.
-Split = tuple[Array | None, Array]
+
+
+class Split(NamedTuple):
+    """The indices of the rows to fit, or None for all the others; and of the rows to predict."""
+
+    fit: Array | None
+    held: Array
+
+    def uses(self, rows: int) -> Array:
+        """How many times each row is fitted."""
+        counts = np.bincount(self.held if self.fit is None else self.fit, None, rows)
+        return 1 - counts if self.fit is None else counts
 
 
 def checked_splits(data: Data, folds: Any, seed: int | None) -> list[Split]:
@@ -38,7 +48,7 @@ def checked_splits(data: Data, folds: Any, seed: int | None) -> list[Split]:
         splits = _paired(folds, counts) if are_pairs else _labelled(folds, counts, data)
     # An operator keeps its idle rows.
     places = np.arange(len(counts)) if isinstance(data.A, Operator) else np.cumsum(counts) - 1
-    return [(None if fit is None else places[fit], places[held]) for fit, held in splits]
+    return [Split(None if fit is None else places[fit], places[held]) for fit, held in splits]
 
 
 def _dealt(rows: Array, folds: Any, seed: int | None) -> list[Split]:
@@ -47,7 +57,7 @@ def _dealt(rows: Array, folds: Any, seed: int | None) -> list[Split]:
         raise ValueError(f"folds is {folds}, but there are only {len(rows)} rows")
     generator = np.random.default_rng(0 if seed is None else whole_number(seed, "seed", 0))
     labels = generator.permutation(len(rows)) % folds
-    return [(None, rows[labels == fold]) for fold in range(folds)]
+    return [Split(None, rows[labels == fold]) for fold in range(folds)]
 
 
 def _labelled(folds: Any, counts: Array, data: Data) -> list[Split]:
@@ -60,7 +70,7 @@ def _labelled(folds: Any, counts: Array, data: Data) -> list[Split]:
         raise ValueError(f"folds has a missing value in row {rows[labels.argmin()]}")
     if not labels.any():
         raise ValueError("folds must hold at least 2 different labels")
-    return [(None, rows[labels == fold]) for fold in range(labels.max() + 1)]
+    return [Split(None, rows[labels == fold]) for fold in range(labels.max() + 1)]
 
 
 def _paired(pairs: Iterable[Any], counts: Array) -> list[Split]:
@@ -76,5 +86,5 @@ def _paired(pairs: Iterable[Any], counts: Array) -> list[Split]:
                 f"folds[{number}] must index some of the {len(rows)} rows to fit, and some to test"
             )
         is_rest = np.array_equal(np.sort(np.r_[fit, held]), rows[counts])
-        splits.append((None if is_rest else fit, held))
+        splits.append(Split(None if is_rest else fit, held))
     return splits

@@ -8,7 +8,6 @@ import scipy.sparse
 
 from admmlib.apps.regression.folds import as_folds
 from admmlib.apps.regression.objective import Point, Regression
-from admmlib.apps.regression.path import follow
 from admmlib.apps.regression.result import Validation
 from admmlib.apps.regression.splits import Split
 from admmlib.apps.regression.working_set import Answer, WorkingSet
@@ -16,7 +15,7 @@ from admmlib.core.result import warn_caller
 from admmlib.support.checks import Array
 from admmlib.support.progress import with_progress
 
-# These are conventions, not fitted. scikit-learn's grid has 33 weights a decade too.
+# These are set by hand. scikit-learn's grid has 33 weights a decade too.
 WEIGHTS_A_DECADE = 33
 # How many decades down the weights go: at first, and while the error is level with columns unused.
 DECADES_TALL, DECADES_WIDE = (3, 6), (2, 3)
@@ -26,6 +25,8 @@ CLEAR_OF_THE_END, LEVEL = 10, 1e-3
 FOLD_TOL = 1e-6
 # Derived from float64: beyond these, a weight and a share of the first error are rounding.
 MOST_DECADES, EXACT = 15, 1e-13
+# Set by hand, for `_held_back`: the share of tables in which chance may pass, and two margins.
+FALSE_ALARMS, OVER_USED, OVER_ROUNDING = 0.01, 2, 1e3
 
 
 def cross_validate(
@@ -33,23 +34,25 @@ def cross_validate(
 ) -> tuple[Validation, Answer]:
     """The errors along the path, and the answer for all the rows at the best weight."""
     folds, (rows, columns) = as_folds(regression, splits), regression.columns.shape
-    count, whole = len(splits), folds.whole()
-    weights, errors, unfinished = np.empty(0), np.empty((count, 0)), 0
+    row_weights = regression.columns.row_weights
+    held_totals = np.array([row_weights[split.held].sum() for split in splits])
+    # The misfit is a sum over rows, so with fewer of them the weight shrinks too.
+    shares = [row_weights @ split.uses(rows) / row_weights.sum() for split in splits]
+    count, weights, errors = len(splits), np.empty(0), np.empty((len(splits), 0))
     # For each fold and then for all the rows: a sparse row of coefficients for each weight.
     paths = [scipy.sparse.csr_array((0, columns))] * (count + 1)
-    answers: list[Answer] = []
+    answers, unfinished, tol = [], 0, max(tol, FOLD_TOL)
 
     def extend(k: int, part: Regression, weights: Array) -> Any:
         """Follow path k through more weights, and return its new rows."""
         nonlocal unfinished
-        solver, new = WorkingSet(part, max(tol, FOLD_TOL), max_iter), []
-        start = _point(part, paths[k], -1) if paths[k].shape[0] else part.origin
-        for answer in follow(solver, start, weights):
-            used = np.flatnonzero(answer.point.x)
+        start, new = part.point(paths[k][-1:].toarray().sum(axis=0)), []
+        for answer in WorkingSet(part, tol, max_iter).follow(start, weights, False):
+            (used,) = answer.point.x.nonzero()
             new.append((answer.point.x[used], used))
-            unfinished += bool(answer.records and answer.records[-1].gap > solver.tol)
+            unfinished += answer.gap > tol
             if k == count:
-                answers.append(answer._replace(point=part.origin))
+                answers.append((answer.records, answer.method))
         edges = np.cumsum([0, *(len(used) for _, used in new)])
         arrays = *map(np.concatenate, zip(*new, strict=True)), edges
         added = scipy.sparse.csr_array(arrays, (len(weights), columns))
@@ -62,33 +65,30 @@ def cross_validate(
         more = (regression.largest_weight or 1.0) * 10 ** (-steps / WEIGHTS_A_DECADE)
         sums = np.empty((count, len(more)))
         for fold in with_progress(range(count), progress, desc="cross-validation"):
-            # The misfit is a sum over rows, so with fewer of them the weight shrinks too.
-            share = folds.fitted_total(fold) / regression.total
-            sums[fold] = folds.squared_errors(
-                fold, extend(fold, folds.training(fold), share * more)
-            )
-        used = extend(count, whole, more)[-1:].nnz
+            path = extend(fold, folds.training(fold), shares[fold] * more)
+            sums[fold] = folds.squared_errors(fold, path)
+        last = folds.whole.point(extend(count, folds.whole, more)[-1:].toarray()[0])
         weights, errors = np.r_[weights, more], np.c_[errors, sums]
-        mean = errors.sum(axis=0) / folds.held_totals.sum()
+        mean = errors.sum(axis=0) / held_totals.sum()
         best = int(mean.argmin())
         has_risen = best < len(mean) - CLEAR_OF_THE_END and mean[-1] > (1 + LEVEL) * mean[best]
         is_level = mean[-1] >= (1 - LEVEL) * mean[-1 - CLEAR_OF_THE_END]
-        is_full = used == np.count_nonzero(regression.usable) or decades >= while_level
+        is_full = np.all(last.x[regression.usable]) or decades >= while_level
+        is_over = has_risen or (is_level and is_full)
         if mean[best] <= EXACT * mean[0] or (
-            (has_risen or (is_level and is_full))
-            and _held_back(whole, _point(whole, paths[count], -1), rows) is None
+            is_over and _held_back(folds.whole, last, rows) is None
         ):
             break
     validation = Validation(
         weights=weights,
         error=mean,
-        fold_errors=errors / folds.held_totals[:, None],
+        fold_errors=errors / held_totals[:, None],
         coefficients=paths[count],
         weight=float(weights[best]),
         names=regression.data.names,
         scales=regression.penalties,
     )
-    point = _point(regression, paths[count], best)
+    point = regression.point(paths[count][[best]].toarray()[0])
     if unfinished:
         warn_caller(
             f"{unfinished} of the cross-validation's fits reached max_iter={max_iter}, "
@@ -101,22 +101,19 @@ def cross_validate(
             "others' for it to enter; pass standardize=True",
             UserWarning,
         )
-    return validation, answers[best]._replace(point=point)
-
-
-def _point(regression: Regression, path: Any, row: int) -> Point:
-    return regression.point(path[[row]].toarray()[0] * regression.usable)
+    return validation, Answer(point, regression.gap(point, validation.weight), *answers[best])
 
 
 def _held_back(regression: Regression, point: Point, rows: int) -> int | None:
     """An unused column that explains some of the residual, but is kept out by its small units.
 
-    Its cosine with the residual must pass what chance gives once in a hundred tables, by the
-    Gaussian tail bound, and be twice that of any column in use.
+    Its cosine with the residual must stand out from chance, by the Gaussian tail bound, from those
+    of the columns in use, and from rounding.
     """
     unit_penalties = regression.penalties * regression.scales
-    strengths = regression.entry_weights(point.correlations) * unit_penalties
-    by_chance = math.sqrt(2 * math.log(200 * len(strengths)) / rows * 2 * point.misfit)
+    strengths = regression.entry_weights(point) * unit_penalties
+    by_chance = math.sqrt(2 * math.log(2 * len(strengths) / FALSE_ALARMS) / rows * 2 * point.misfit)
     in_use = strengths[point.x != 0].max(initial=0) if point.x.any() else math.inf
     j = int(strengths.argmax())
-    return j if strengths[j] > max(by_chance, 2 * in_use, 1e3 * regression.slack(point.x)) else None
+    least = max(by_chance, OVER_USED * in_use, OVER_ROUNDING * point.slack)
+    return j if strengths[j] > least else None

@@ -1,91 +1,134 @@
-"""The LASSO's kernels and its fused step, beside plain NumPy."""
+"""The LASSO's kernels, its stores of columns and its two inner methods, beside plain NumPy."""
 
 import numpy as np
 import pytest
 import scipy.sparse
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import nnls
 
-from admmlib import lasso, methods, operators
+from admmlib import lasso, operators
 from admmlib.apps.regression import columns
-from admmlib.apps.regression.active_set import ActiveSet
 from admmlib.apps.regression.columns import as_columns
+from admmlib.apps.regression.conjugate_gradients import conjugate_gradients
 from admmlib.apps.regression.inputs import Data
-from admmlib.apps.regression.kernels.active_set import Support, descend_within_signs, follow_weights
-from admmlib.apps.regression.kernels.columns import column_sums, pack_columns, sparse_column_sums
-from admmlib.apps.regression.kernels.steps import Shrinkage, sweep
-from admmlib.apps.regression.objective import Point, Regression
-from admmlib.apps.regression.steps import LINEARIZED, LinearizedIterate, Subproblem
-from admmlib.core.state import State
-from admmlib.models.lasso import Lasso
+from admmlib.apps.regression.kernels.active_set import descend_within_signs, follow_weights
+from admmlib.apps.regression.objective import Regression
+from admmlib.operators.base import dense
+
+STORES = {
+    "rows": np.ascontiguousarray,
+    "columns": np.asfortranarray,
+    "sparse": scipy.sparse.csc_array,
+    "operator": operators.as_operator,
+}
 
 
-@pytest.mark.parametrize("shape", [(1, 1), (7, 5), (302, 2100)])
-@pytest.mark.parametrize("order", "CF")
-@pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_passes_over_columns(shape, order, dtype):
+def assert_acts_as(store, A, rng):
+    (rows, count), exact = A.shape, {"rtol": 0, "atol": 1e-12 * len(A)}
+    indices, ys = np.arange(0, count, 2), rng.random((2, rows))
+    for share in (0.1, 1):
+        xs = rng.random((2, count)) * (np.arange(count) < share * count)
+        assert_allclose(store.apply_each(xs), xs @ A.T, **exact)
+    assert_allclose(store.adjoint_each(ys), ys @ A, **exact)
+    assert_allclose([store.adjoint(ys[0]), store.survey(ys[0])[0]], [ys[0] @ A] * 2, **exact)
+    old, new = indices[2:90], indices[:2]
+    assert_allclose(store.gram(old, new), A[:, new].T @ A[:, np.r_[old, new]], **exact)
+    scales, y = rng.random((2, len(indices)))
+    expected = y @ (A[:, indices] * scales).T @ (A[:, indices] * scales)
+    found = store.gram_times(indices, scales)(1e100 * y) / 1e100
+    assert_allclose(found, expected, 0, 1e-5 * abs(expected).max())
+
+
+@pytest.mark.parametrize("kind", STORES)
+@pytest.mark.parametrize(("centre", "weighted"), [(0, 0), (0, 1), (1, 0), (1, 1)])
+def test_each_store_is_the_centred_and_weighted_matrix(kind, centre, weighted):
     rng = np.random.default_rng(0)
-    A, vector = np.array(rng.random(shape), dtype, order=order), rng.random(shape[0])
-    inner, squares = column_sums(A, vector)
-    assert_allclose(inner, vector @ A.astype(float), rtol=1e-13)
-    assert_allclose(squares, (A.astype(float) ** 2).sum(axis=0), rtol=1e-13)
-    sparse = scipy.sparse.csc_array(A, dtype=float)
-    assert_allclose(sparse_column_sums(sparse, vector), [inner, squares], rtol=1e-13)
-    indices = np.arange(0, shape[1], 2)
-    factors, packed = rng.random(len(indices)), np.empty((len(indices), shape[0]), np.float32)
-    whole, x = as_columns(A, None, False), np.zeros(shape[1])
-    x[indices], exact = factors, A.astype(float)
-    assert_allclose(whole.apply(x), exact @ x, rtol=1e-13)
-    assert_allclose(whole.adjoint(vector), inner, rtol=1e-13)
-    old, new = indices[1:900], indices[:1]
-    assert_allclose(whole.gram(old, new), exact[:, new].T @ exact[:, np.r_[old, new]], 1e-13)
-    pack_columns(A, indices, factors, packed)
-    assert_allclose(packed.T, A[:, indices] * factors, rtol=1e-7)
+    A, shares = rng.random((11, 30)) * (rng.random((11, 30)) < 0.6), rng.uniform(0.5, 2, 11)
+    A[:, 0], shares = 5 + rng.random(11), shares if weighted else np.ones(11)
+    store = as_columns(STORES[kind](A), shares if weighted else None, bool(centre))
+    means = np.average(A, 0, shares)
+    A = np.sqrt(shares)[:, None] * (A - centre * means)
+    assert_acts_as(store, A, rng)
+    assert not centre or np.allclose(store.means, means)
+    ratios = store.survey(np.ones(11))[1] / (A**2).sum(axis=0)
+    assert ratios == pytest.approx(1) if kind != "operator" else 0.7 < ratios.mean() < 1.4
+    if kind == "operator" or (kind == "sparse" and centre):
+        assert store.stored_matrix() is None
+    else:
+        assert_allclose(dense(store.stored_matrix()), A, atol=1e-14)
 
 
-def from_zero(A, b, weights, positive=False):
-    start = Point(np.zeros(A.shape[1]), b @ b / 2, A.T @ b)
-    return Subproblem(start, weights, positive, 1e-14, np.ones_like(weights), len(b))
+@pytest.mark.parametrize("shape", [(1, 1), (302, 3600)])
+@pytest.mark.parametrize(("order", "dtype"), [("C", "f4"), ("C", "f8"), ("F", "f8")])
+def test_dense_products_hold_in_parts_and_in_float32(shape, order, dtype):
+    rng = np.random.default_rng(0)
+    A = np.array(rng.random(shape), dtype, order=order)
+    store, exact = as_columns(A, None, False), A.astype(float)
+    assert_acts_as(store, exact, rng)
+    assert_allclose(store.survey(np.ones(len(A)))[1], (exact**2).sum(axis=0), rtol=1e-13)
 
 
-def plain_iterates(problem, method, multiplier):
-    state, iterates = State(problem, np.array([method.penalty]).ravel()), []
-    state.load([np.zeros_like(x) for x in state.blocks], multiplier)
-    for _ in zip(range(25), method.iterate(state), strict=False):
-        iterates.append(state.x)
-    return iterates
+def test_the_costs_that_choose_a_method_count_the_work():
+    A, chosen = np.kron(np.eye(4), np.ones((6, 10))), np.arange(0, 40, 2)
+    used = A[:, chosen] != 0
+    kinds = A, scipy.sparse.csc_array(A), operators.as_operator(A)
+    full, sparse, free = (as_columns(kind, None, False).costs(chosen) for kind in kinds)
+    # A step reads float32, which halves its work.
+    assert full == (used.size / 2, used.size * 20 / columns.FLOPS_AN_ENTRY)
+    products = used.sum() + (used.sum(axis=1) ** 2).sum()
+    assert_allclose(sparse, columns.SPARSE_ENTRY_COST * np.array([used.sum() / 2, products]))
+    assert free == (columns.OPERATOR_ENTRY_COST * 64, columns.OPERATOR_ENTRY_COST * 64 * 20)
+
+
+def by_gradients(A, b, weight, aim, steps=500, start=None, positive=False, curvature=np.inf):
+    regression = Regression(Data(A, b), False, positive)
+    point, indices = regression.point(0 * A[0] if start is None else start), np.arange(A.shape[1])
+    return conjugate_gradients(regression, indices, point, weight, aim, steps, curvature)
+
+
+def gaussian(rows=60, count=80):
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((rows, count)) * rng.uniform(0.5, 2, count)
+    return A, A[:, :20] @ rng.standard_normal(20)
 
 
 @pytest.mark.parametrize("positive", [False, True])
-@pytest.mark.parametrize(
-    ("shape", "kind"),
-    [
-        ((30, 50), np.asfortranarray),
-        ((30, 50), scipy.sparse.csc_array),
-        ((30, 50), operators.as_operator),
-        ((400, 2800), np.asarray),
-    ],
-)
-def test_the_fused_step_gives_the_plain_iterates(shape, kind, positive):
-    rng = np.random.default_rng(0)
-    A, b = rng.standard_normal(shape), rng.standard_normal(shape[0])
-    scales, b = rng.uniform(0.05, 0.1, shape[1]), b - b.mean()
-    stepper = as_columns(kind(A), None, True).stepper(np.arange(shape[1]), scales)
-    A = (A - A.mean(axis=0)) * scales
-    problem = Lasso(A, b, 2 * scales, "fit", positive=positive)
-    method = methods.Linearized(LINEARIZED.gamma, LINEARIZED.tau, penalty=0.3)
-    state = LinearizedIterate(stepper, from_zero(A, b, 2 * scales, positive))
-    for expected in plain_iterates(problem, method, -b):
-        state.step(0.3, problem.misfit.A.norm() ** 2)
-        # The fused step multiplies in single precision.
-        assert_allclose(state.y, expected, atol=1e-5)
-        assert_allclose(state.correlations, A.T @ (b - A @ state.before), atol=2e-5)
-    assert state.task.gap(state.before, state.correlations) / (b @ b / 2) == pytest.approx(
-        problem.gap(state.before), abs=1e-4
+@pytest.mark.parametrize("unit", [1e-90, 1e90])
+def test_gradients_reach_the_exact_answer_with_its_zeros_and_stop_at_their_aim(positive, unit):
+    A, b = gaussian()
+    expected = lasso(A, b, 10, positive=positive).x
+    rough, fine, finest = (
+        by_gradients(A, unit * b, unit * 10, aim, positive=positive) for aim in (1e-2, 1e-6, 0)
     )
-    assert 0 < np.count_nonzero(state.y) < shape[1]
+    assert rough[1] < 25 and rough[1] + 10 < fine[1] < 95 and fine[1] < finest[1] < 130
+    assert_allclose(fine[0] / unit, expected, atol=2e-5)
+    assert_array_equal(fine[0] != 0, expected != 0)
+
+
+def test_each_gradient_step_lowers_the_objective():
+    A, b = gaussian()
+    A += A[:, :1]
+    xs = [by_gradients(A, b, 10, 0, steps)[0] for steps in range(1, 30)]
+    assert np.all(np.diff([np.sum((A @ x - b) ** 2) / 2 + 10 * abs(x).sum() for x in xs]) < 0)
+
+
+def test_with_settled_signs_the_gradients_are_conjugate():
+    # The Gram matrix has three distinct eigenvalues, so three steps end the search.
+    rng = np.random.default_rng(0)
+    gram = np.kron(np.eye(2), 0.4 * np.eye(8) + 0.4) + 0.2
+    A, x = np.linalg.cholesky(gram).T, rng.uniform(5, 6, 16)
+    found, steps = by_gradients(A, A @ x, 0.1, 0, 3, start=x + rng.uniform(0, 0.01, 16))
+    assert steps == 3
+    assert_allclose(found, x - np.linalg.solve(gram, np.full(16, 0.1)), atol=1e-5)
+
+
+def test_gradients_give_up_on_correlated_columns():
+    # Along the ones, this Gram matrix has the curvature 0.5 + 8 · 0.5.
+    A = np.linalg.cholesky(0.5 * np.eye(8) + 0.5).T
+    assert by_gradients(A, 3 * A.sum(axis=1), 1, 1e-6, curvature=4.4) is None
+    assert by_gradients(A, 3 * A.sum(axis=1), 1, 1e-6, curvature=4.6)[1] == 2
 
 
 @given(st.integers(1, 12), st.integers(1, 20), st.booleans(), st.integers(0, 999))
@@ -94,9 +137,9 @@ def test_the_followed_weights_meet_the_optimality_conditions(rows, count, positi
     A, b = rng.standard_normal((rows, count)), rng.standard_normal(rows)
     A /= np.linalg.norm(A, axis=0)
     penalties, weights = rng.uniform(0.5, 2, count), np.geomspace(2, 0.01, 9)
-    upper, free, answers = np.empty((count, count)), np.empty(count, np.intp), np.empty((9, count))
-    support = Support(np.zeros(count), A.T @ b, free, upper, positive, 1e-14)
-    size = follow_weights(A.T @ A, np.outer(weights, penalties), support, 0, 200, answers)
+    upper, free = np.empty((count, count)), np.empty(count, np.intp)
+    state, answers = (np.zeros(count), A.T @ b), np.outer(weights, penalties)
+    size, _ = follow_weights(A.T @ A, upper, free, 0, *state, positive, 1e-14, 200, answers)
     for weight, y in zip(weights, answers, strict=True):
         point, levels = y + A.T @ (b - A @ y), weight * penalties
         assert_allclose(
@@ -132,44 +175,3 @@ def test_exact_steps_correct_a_wrong_support():
     u = nnls(stacked, np.eye(31)[30])[0]
     expected = (u[:10] - u[10:]) / (1 - stacked[30] @ u)
     assert_allclose(lasso(A, b, 3.0, start=rng.standard_normal(10)).x, expected, atol=1e-10)
-
-
-def test_a_sweep_is_its_numpy_twin():
-    rng = np.random.default_rng(0)
-    columns, residual = rng.standard_normal((6, 50)), 3 * rng.standard_normal(50)
-    indices, visits, weights = np.array([5, 0, 3, 2]), np.array([2, 0, 3]), np.full(4, 0.5)
-    scales, y = 1 / np.linalg.norm(columns[indices], axis=1), rng.standard_normal(4)
-    to, left = Shrinkage(y.copy(), np.ones(4), weights, 1.0, 1.0, False), residual.copy()
-    sweep(columns, indices, scales, visits, to, left)
-    for k in visits:
-        unit = scales[k] * columns[indices[k]]
-        assert_allclose(to.correlations[k], unit @ residual)
-        point = y[k] + unit @ residual
-        new = point - np.clip(point, -0.5, 0.5)
-        residual, y[k] = residual - (new - y[k]) * unit, new
-    assert_allclose(to.y, y)
-    assert_allclose(left, residual)
-
-
-def test_columns_that_are_no_longer_wanted_are_forgotten():
-    rng = np.random.default_rng(0)
-    A, b = rng.standard_normal((30, 420)), rng.standard_normal(30)
-    regression = Regression(Data(A, b), False, False)
-    active_set = ActiveSet(regression)
-    for wanted, kept in [(range(200), 200), (range(190, 400), 400), (range(395, 410), 15)]:
-        active_set.cover(np.array(wanted))
-        assert len(active_set.indices) == kept == np.count_nonzero(active_set.places >= 0)
-    (x,) = active_set.follow(regression.origin, np.array([2.0]))
-    assert_allclose(x[395:410], lasso(A[:, 395:410], b, 2.0).x, atol=1e-12)
-
-
-def test_the_costs_that_choose_a_method_count_the_work():
-    A, chosen = np.kron(np.eye(4), np.ones((6, 10))), np.arange(0, 40, 2)
-    used = A[:, chosen] != 0
-    kinds = A, scipy.sparse.csc_array(A), operators.as_operator(A)
-    dense, sparse, free = (as_columns(kind, None, False).costs(chosen) for kind in kinds)
-    # A step reads float32, and a Gram matrix is symmetric: each halves the work.
-    assert dense == (used.size / 2, used.size * 20 / 2 / columns.FLOPS_AN_ENTRY)
-    products = used.sum() + (used.sum(axis=1) ** 2).sum()
-    assert_allclose(sparse, columns.SPARSE_ENTRY_COST * np.array([used.sum() / 2, products]))
-    assert free[1] == 20 * free[0] > 0

@@ -8,7 +8,6 @@ import pandas as pd
 import pylops
 import pytest
 import scipy.sparse
-import sklearn.linear_model
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -387,34 +386,3 @@ def test_a_path_keeps_the_given_order_and_starts_warm(method):
 def test_bad_weights_are_named(weights):
     with pytest.raises(ValueError, match="weights"):
         lasso_path(*T[:2], weights)
-
-
-@pytest.mark.parametrize("positive", [False, True])
-@pytest.mark.parametrize(("shared", "swept"), [(0.0, True), (1.0, False)])
-def test_a_tall_table_is_swept_only_if_its_columns_are_independent(shared, swept, positive):
-    rng = np.random.default_rng(0)
-    A = (rng.standard_normal((30, 6000)) + shared * rng.standard_normal(6000)).T
-    b = A @ rng.standard_normal(30) + rng.standard_normal(6000)
-    result = lasso(A, b, 600.0, positive=positive)
-    assert ("sweeps" in result.method) == swept
-    judge = sklearn.linear_model.Lasso(0.1, fit_intercept=False, positive=positive, tol=1e-12)
-    assert_allclose(result.x, judge.fit(A, b).coef_, atol=1e-6)
-    assert result.objective == pytest.approx(
-        np.sum((A @ result.x - b) ** 2) / 2 + 600 * np.abs(result.x).sum(), rel=1e-12
-    )
-
-
-@pytest.mark.slow
-def test_each_method_takes_the_few_iterations_that_make_it_worth_having():
-    rng = np.random.default_rng(0)
-    A = rng.standard_normal((1500, 600)).T
-    b = A[:, :300] @ rng.standard_normal(300)
-    weight = 0.02 * np.abs(A.T @ b).max()
-    wide = lasso(A, b, weight, tol=1e-5)
-    assert np.mean(wide.history["penalty"] != 1) > 0.8 and wide.iterations < 130
-    assert wide.history["working_set"].max() < 900 and outside_gap(A, b, weight, wide) <= 1e-5
-    assert_array_equal(wide.history["iteration"], np.arange(wide.iterations) + 1)
-    A, b, weight = regression(60, 300)
-    small = lasso(A, b, weight)
-    assert "exact steps" in small.method and small.iterations < 20
-    assert {result.iterations for result in lasso_path(A, b)[1:]} == {1}

@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from admmlib import lasso, lasso_path, methods, solve
 from admmlib.apps.regression.objective import Regression
+from admmlib.apps.regression.working_set import WorkingSet
 from admmlib.models.lasso import Lasso
 from tests.apps.regression.test_lasso import KINDS, any_kind, regression
 
@@ -67,18 +68,16 @@ def test_all_options_together_agree_with_cvxpy(method):
 
 
 @pytest.mark.parametrize("kind", [np.asarray, np.asfortranarray, scipy.sparse.csc_array])
-def test_the_options_hold_in_linearized_rounds(kind, monkeypatch):
-    monkeypatch.setattr(
-        "admmlib.apps.regression.working_set.WorkingSet.patience", lambda *_: np.inf
-    )
+def test_the_options_hold_in_gradient_rounds(kind, monkeypatch):
+    monkeypatch.setattr(WorkingSet, "_patience", lambda *_: np.inf)
     rng = np.random.default_rng(0)
-    A = rng.standard_normal((700, 1500)) * (rng.random((700, 1500)) < 0.05)
-    b, shares = A[:, :300] @ rng.normal(1, 1, 300) + 3, rng.uniform(0.5, 2, 700)
+    A = rng.standard_normal((200, 400)) * (rng.random((200, 400)) < 0.2)
+    b, shares = A[:, :80] @ rng.normal(1, 1, 80) + 3, rng.uniform(0.5, 2, 200)
     options = {"intercept": True, "standardize": True, "positive": True, "sample_weight": shares}
     result = lasso(kind(A), b, 40, **options)
-    assert "Linearized" in result.method
+    assert "gradients" in result.method
     assert_allclose(result.x, by_sklearn(A, b, 40, **options)[0], atol=1e-4)
-    free = lasso(kind(A), b, 40.0 * (np.arange(1500) > 2))
+    free = lasso(kind(A), b, 10.0 * (np.arange(400) > 2))
     assert free.converged and np.abs(A[:, :3].T @ (b - A @ free.x)).max() < 1e-6
 
 

@@ -189,7 +189,7 @@ def test_a_given_method_makes_the_last_fit():
 
 
 def test_unfinished_folds_are_reported_once(monkeypatch):
-    monkeypatch.setattr("admmlib.apps.regression.path.STEP_ALLOWANCE", -1)
+    monkeypatch.setattr("admmlib.apps.regression.working_set.MOST_STEPS", 1)
     with pytest.warns(ConvergenceWarning) as caught:
         lasso(*regression(30, 40)[:2], max_iter=1)
     assert sum("cross-validation" in str(warning.message) for warning in caught) == 1

@@ -1,32 +1,22 @@
-"""The active-set method on a Gram matrix, with one Cholesky factor that is kept up to date."""
+"""The active-set method on a Gram matrix, with one Cholesky factor that is kept up to date.
 
-from typing import NamedTuple
+y holds the coefficients of unit columns. `free[:size]` lists those in use, and the corner of that
+size of `upper` is the Cholesky factor of their Gram matrix.
+"""
 
 import numpy as np
 
 from admmlib.kernels.jit import kernel, summing_kernel
 from admmlib.support.checks import Array
 
-# These margins are chosen to stand clear of float64's rounding. None is fitted.
+# These margins are set by hand, to stand clear of float64's rounding.
 # A unit column whose squared distance from the others' span is below this counts as dependent.
 DEPENDENT, SMALLEST_PIVOT = 1e-9, 1e-14
 # A correlation must pass its weight by this share, or a copy of a column in use would enter.
 ENTRY_MARGIN = 1e-11
-
-
-class Support(NamedTuple):
-    """Coefficients y of unit columns, and their correlations. The kernels update all arrays.
-
-    For some size, `free[:size]` lists the columns in use, and the corner of that size of `upper`
-    is the Cholesky factor of their Gram matrix. Rounding may move a correlation by `slack`.
-    """
-
-    y: Array
-    correlations: Array
-    free: Array
-    upper: Array
-    positive: bool
-    slack: float
+# Set by hand. Columns that enter together may push each other out again, so at a step only this
+# many may, and one more for so many in use.
+FEW_ENTER, USED_AN_ENTRY = 8, 4
 
 
 @summing_kernel
@@ -96,75 +86,71 @@ def descend_within_signs(
 
 
 @summing_kernel
-def _append(upper: Array, products: Array, free: Array, size: int, work: Array) -> float:
-    """Extend the factor by the column free[size], given its `products`. Return the pivot."""
+def _enter(gram: Array, upper: Array, free: Array, size: int, excess: Array) -> int:
+    """Extend the factor by the unused columns of most positive `excess`. Return the new size."""
+    work = np.empty(len(upper))
     for i in range(size):
-        work[i] = products[free[i]]
-    _solve_transposed(upper, work, size)
-    pivot = products[free[size]]
-    for i in range(size):
-        upper[i, size] = work[i]
-        pivot -= work[i] * work[i]
-    upper[size, size] = np.sqrt(max(pivot, SMALLEST_PIVOT))
-    return float(pivot)
-
-
-@summing_kernel
-def _excess(support: Support, size: int, weights: Array, excess: Array) -> float:
-    """By how much each unused column's correlation passes its weight. Return the most."""
-    for j, correlation in enumerate(support.correlations):
-        strength = correlation if support.positive else abs(correlation)
-        excess[j] = strength - (1 + ENTRY_MARGIN) * weights[j] - support.slack
-    for i in range(size):
-        excess[support.free[i]] = 0.0
-    return float(excess.max())
-
-
-@summing_kernel
-def active_set_step(
-    gram: Array, weights: Array, support: Support, size: int, may_enter: bool
-) -> tuple[int, bool]:
-    """Let the most correlated columns enter, and minimise the objective within their signs.
-
-    Return the new size of the support, and whether y is now optimal.
-    """
-    y, correlations, free, upper = support[:4]
-    signs, downhill, work = np.empty(len(y)), np.empty(len(y)), np.empty(len(y))
-    if may_enter or size == 0:
-        _excess(support, size, weights, downhill)
-        # Columns that enter together may push each other out again, so only some may.
-        for _ in range(min(len(upper) - size, 8 + size // 4)):
-            j = int(downhill.argmax())
-            if downhill[j] <= 0:
-                break
-            free[size], downhill[j] = j, 0.0
-            size += 1
-            # A dependent column must push another out before the next can enter.
-            if _append(upper, gram[j], free, size - 1, work) < DEPENDENT:
-                break
-    for j in range(len(y)):
-        signs[j] = 1.0 if support.positive else np.sign(y[j] if y[j] != 0 else correlations[j])
-        downhill[j] = correlations[j] - weights[j] * signs[j]
-    before = y.copy()
-    size = descend_within_signs(upper, free[:size], signs, downhill, y, work)
-    for i in range(len(y)):
-        row, move = gram[i], y[i] - before[i]
-        if move != 0:
-            for j in range(len(y)):
-                correlations[j] -= move * row[j]
-    return size, _excess(support, size, weights, work) <= 0
-
-
-@kernel
-def follow_weights(
-    gram: Array, weights: Array, support: Support, size: int, most_steps: int, answers: Array
-) -> int:
-    """Fill each row of `answers` with the optimal y for that row of `weights`. Return the size."""
-    for k in range(len(weights)):
-        for step in range(most_steps):
-            size, is_optimal = active_set_step(gram, weights[k], support, size, step > 0)
-            if is_optimal:
-                break
-        for j in range(len(support.y)):
-            answers[k, j] = support.y[j]
+        excess[free[i]] = 0.0
+    for _ in range(min(len(upper) - size, FEW_ENTER + size // USED_AN_ENTRY)):
+        j = int(excess.argmax())
+        if excess[j] <= 0:
+            break
+        for i in range(size):
+            work[i] = gram[j, free[i]]
+        _solve_transposed(upper, work, size)
+        pivot = gram[j, j]
+        for i in range(size):
+            upper[i, size] = work[i]
+            pivot -= work[i] * work[i]
+        upper[size, size], free[size], excess[j] = np.sqrt(max(pivot, SMALLEST_PIVOT)), j, 0.0
+        size += 1
+        # A dependent column must push another out before the next can enter.
+        if pivot < DEPENDENT:
+            break
     return size
+
+
+@summing_kernel
+def follow_weights(
+    gram: Array,
+    upper: Array,
+    free: Array,
+    size: int,
+    y: Array,
+    correlations: Array,
+    positive: bool,
+    slack: float,
+    most_steps: int,
+    rows: Array,
+) -> tuple[int, int]:
+    """Replace each of the `rows` of weights by the optimal y. Return `size`, and the last steps.
+
+    A step lets the most correlated columns enter, and minimises the objective within their
+    signs. Rounding may move a correlation by `slack`.
+    """
+    signs, downhill, excess = np.empty(len(y)), np.empty(len(y)), np.empty(len(y))
+    for k in range(len(rows)):
+        weights, steps = rows[k], 0
+        while steps < most_steps:
+            # The first step at a weight only moves the columns in use.
+            if steps or not size:
+                for j in range(len(y)):
+                    strength = correlations[j] if positive else abs(correlations[j])
+                    excess[j] = strength - (1 + ENTRY_MARGIN) * weights[j] - slack
+                used, size = size, _enter(gram, upper, free, size, excess)
+                if steps and size == used:
+                    break
+            for j in range(len(y)):
+                signs[j] = 1.0 if positive else np.sign(y[j] if y[j] != 0 else correlations[j])
+                downhill[j] = correlations[j] - weights[j] * signs[j]
+            before = y.copy()
+            size = descend_within_signs(upper, free[:size], signs, downhill, y, excess)
+            for i in range(len(y)):
+                row, move = gram[i], y[i] - before[i]
+                if move != 0:
+                    for j in range(len(y)):
+                        correlations[j] -= move * row[j]
+            steps += 1
+        for j in range(len(y)):
+            weights[j] = y[j]
+    return size, steps

@@ -8,109 +8,83 @@ from admmlib.kernels.jit import kernel, summing_kernel
 from admmlib.support.checks import Array
 from admmlib.support.threads import in_parts
 
+# Set by hand. In C order, narrow parts would each read every cache line. So such a matrix is
+# shared among threads as if it had at most this many rows.
+C_ROWS = 256
+
 
 @summing_kernel
-def _sums_by_column(
-    start: int, stop: int, columns: Array, vector: Array, inner: Array, squares: Array
-) -> None:
+def _by_column(start: int, stop: int, columns: Array, vector: Array, sums: Array) -> None:
     for j in range(start, stop):
         column, product, square = columns[j], 0.0, 0.0
         for i in range(len(vector)):
             entry = np.float64(column[i])
             product += entry * vector[i]
             square += entry * entry
-        inner[j], squares[j] = product, square
+        sums[0, j], sums[1, j] = product, square
 
 
 @kernel
-def _sums_by_row(
-    start: int, stop: int, rows: Array, vector: Array, inner: Array, squares: Array
-) -> None:
-    inner, squares = inner[start:stop], squares[start:stop]
-    paired = len(vector) - len(vector) % 4
+def _by_row(start: int, stop: int, rows: Array, vector: Array, sums: Array) -> None:
+    products, squares = sums[0, start:stop], sums[1, start:stop]
+    grouped = len(vector) - len(vector) % 4
     # Four rows at a time, or the sums' own loads and stores would cost more than the matrix's.
-    for i in range(0, paired, 4):
+    for i in range(0, grouped, 4):
         r0, r1 = rows[i, start:stop], rows[i + 1, start:stop]
         r2, r3 = rows[i + 2, start:stop], rows[i + 3, start:stop]
         v0, v1, v2, v3 = vector[i], vector[i + 1], vector[i + 2], vector[i + 3]
-        for j in range(len(inner)):
+        for j in range(len(products)):
             a0, a1 = np.float64(r0[j]), np.float64(r1[j])
             a2, a3 = np.float64(r2[j]), np.float64(r3[j])
-            inner[j] += (a0 * v0 + a1 * v1) + (a2 * v2 + a3 * v3)
+            products[j] += (a0 * v0 + a1 * v1) + (a2 * v2 + a3 * v3)
             squares[j] += (a0 * a0 + a1 * a1) + (a2 * a2 + a3 * a3)
-    for i in range(paired, len(vector)):
-        for j in range(len(inner)):
+    for i in range(grouped, len(vector)):
+        for j in range(len(products)):
             entry = np.float64(rows[i, start + j])
-            inner[j] += entry * vector[i]
+            products[j] += entry * vector[i]
             squares[j] += entry * entry
 
 
-def column_sums(matrix: Array, vector: Array) -> tuple[Array, Array]:
-    """Aᵀ·vector and the columns' squared lengths, in one pass over A in C or Fortran order."""
-    count = matrix.shape[1]
-    inner, squares = np.zeros(count), np.zeros(count)
-    if matrix.flags.f_contiguous:
-        in_parts(_sums_by_column, count, matrix.size, matrix.T, vector, inner, squares)
-    else:
-        # Narrow parts would each read every cache line.
-        work = min(matrix.size, count << 8)
-        in_parts(_sums_by_row, count, work, matrix, vector, inner, squares)
-    return inner, squares
-
-
 @summing_kernel
-def _sparse_sums(
-    start: int,
-    stop: int,
-    edges: Array,
-    rows: Array,
-    entries: Array,
-    vector: Array,
-    inner: Array,
-    squares: Array,
-) -> None:
+def _by_entry(start: int, stop: int, csc: tuple[Array, ...], vector: Array, sums: Array) -> None:
+    edges, rows, entries = csc
     for j in range(start, stop):
         product, square = 0.0, 0.0
         # Unsigned indices spare the test for a negative one.
         for k in range(np.uint64(edges[j]), np.uint64(edges[j + 1])):
             product += entries[k] * vector[np.uint64(rows[k])]
             square += entries[k] * entries[k]
-        inner[j], squares[j] = product, square
+        sums[0, j], sums[1, j] = product, square
 
 
-def sparse_column_sums(matrix: Any, vector: Array) -> tuple[Array, Array]:
-    """`column_sums` for a CSC matrix."""
-    count, parts = matrix.shape[1], (matrix.indptr, matrix.indices, matrix.data)
-    inner, squares = np.empty(count), np.empty(count)
-    in_parts(_sparse_sums, count, matrix.nnz, *parts, vector, inner, squares)
-    return inner, squares
+def shared_work(matrix: Array) -> int:
+    """The `work` by which `in_parts` is to divide the columns of a dense matrix."""
+    return matrix.size if matrix.flags.f_contiguous else matrix[:C_ROWS].size
 
 
-@kernel
-def _pack_by_column(
-    start: int, stop: int, columns: Array, indices: Array, scales: Array, out: Array
-) -> None:
-    for k in range(start, stop):
-        column, packed, scale = columns[indices[k]], out[k], scales[k]
-        for i in range(len(packed)):
-            packed[i] = scale * column[i]
-
-
-@kernel
-def _pack_by_row(
-    start: int, stop: int, rows: Array, indices: Array, scales: Array, out: Array
-) -> None:
-    # Sixteen rows fill a cache line of the output.
-    for top in range(start, stop, 16):
-        for k in range(len(indices)):
-            packed, j, scale = out[k, top : min(top + 16, stop)], indices[k], scales[k]
-            for i in range(len(packed)):
-                packed[i] = scale * rows[top + i, j]
-
-
-def pack_columns(matrix: Array, indices: Array, scales: Array, out: Array) -> None:
-    """out = (matrix[:, indices]·scales)ᵀ, rounded to the precision of `out`."""
-    if matrix.flags.f_contiguous:
-        in_parts(_pack_by_column, len(indices), out.size, matrix.T, indices, scales, out)
+def column_sums(A: Any, vector: Array) -> Array:
+    """Aᵀ·vector and the columns' squared lengths, as two rows, from one pass over A."""
+    count, sums = A.shape[1], np.zeros((2, A.shape[1]))
+    if not isinstance(A, np.ndarray):
+        in_parts(_by_entry, count, A.nnz, (A.indptr, A.indices, A.data), vector, sums)
+    elif A.flags.f_contiguous:
+        in_parts(_by_column, count, shared_work(A), A.T, vector, sums)
     else:
-        in_parts(_pack_by_row, len(matrix), out.size, matrix, indices, scales, out)
+        in_parts(_by_row, count, shared_work(A), A, vector, sums)
+    return sums
+
+
+@kernel
+def pick_columns(
+    start: int, stop: int, A: Array, indices: Array, scales: Array, out: Array
+) -> None:
+    """out[start:stop] = A[start:stop, indices]·scales. Both lie in the same order in memory."""
+    if A.flags.f_contiguous:
+        for k, j in enumerate(indices):
+            column, picked, scale = A[start:stop, j], out[start:stop, k], scales[k]
+            for i in range(len(column)):
+                picked[i] = scale * column[i]
+    else:
+        for i in range(start, stop):
+            for k, j in enumerate(indices):
+                out[i, k] = scales[k] * A[i, np.uint64(j)]
