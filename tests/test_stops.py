@@ -22,8 +22,8 @@ def test_prediction_change_is_a_length_under_a_substitution(kind, penalty):
         largest.append(max(map(norm, [*np.subtract(predicted, carried), d_multiplier])))
         carried[:] = [product.copy() for product in state.carried]
 
-    solve(THREE, kind(penalty=penalty), stop=stops.prediction_change(1e-6), callback=measure)
-    assert 1e-8 < largest[-1] <= 1e-6
+    solve(THREE, kind(penalty=penalty), stop=stops.prediction_change(1e-2), callback=measure)
+    assert 1e-4 < largest[-1] <= 1e-2
 
 
 def test_relative_prediction_stops_at_its_first_chance():

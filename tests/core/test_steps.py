@@ -14,7 +14,7 @@ from admmlib.operators import Convolution, Diagonal, Gradient, Identity, Matrix,
 from admmlib.operators import Zeros as Absent
 from admmlib.operators.normal import FACTOR_LIMIT, NormalEquations
 from admmlib.operators.stack import consecutive_slices
-from tests.judges import PRECISIONS, as_matrix, assert_close, minimum, normal
+from tests.judges import PRECISIONS, as_matrix, assert_close, minimum, normal, soft
 
 GRID, SIZE = (4, 6), 24
 EYE, GRADIENT, BLUR = Identity(GRID), Gradient(GRID), Convolution(normal(2, 3), GRID)
@@ -157,7 +157,8 @@ def test_a_step_minimises(name):
 def test_an_iterated_step_never_overstates_its_convexity(A):
     penalised = Penalised(A, [slice(0, A.shape[0])], np.array([2.0]), np.float64)
     smallest = 2 * np.linalg.eigvalsh(as_matrix(A).T @ as_matrix(A))[0]
-    assert smallest - 1e-9 <= IteratedStep(prox.L1(), penalised).modulus <= smallest + 1e-12
+    modulus = IteratedStep(prox.ElasticPower(1, 1, 1, 2), penalised).modulus - 2
+    assert smallest - 1e-9 <= modulus <= smallest + 1e-12
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
@@ -172,3 +173,42 @@ def test_a_shifted_laplacian_is_solved_by_a_transform(shape, boundary, dtype, on
     x = equations.solve(rhs)
     assert (equations.route, x.dtype) == ("transform", dtype)
     assert np.abs(3 * A.adjoint(A @ x) + 0.5 * x - rhs).max() < 1000 * np.finfo(dtype).eps
+
+
+def test_an_iterated_step_is_fista_with_restarts():
+    M, target = TALL.matrix, normal(40, seed=5)
+    step = IteratedStep(prox.L1(0.7), Penalised(TALL, [slice(0, 40)], np.ones(1), np.float64))
+    L, errors, x = np.linalg.norm(M, 2) ** 2, [], normal(SIZE)
+    start, ahead, streak = x.copy(), x, 0
+    while not errors or errors[-1] > 1e-3 * errors[0]:
+        x, last = soft(ahead - M.T @ (M @ ahead - target) / L, 0.7 / L), x
+        errors.append(np.linalg.norm(L * (ahead - x) + M.T @ M @ (x - ahead)))
+        streak = 0 if (ahead - x) @ (x - last) > 0 else streak + 1
+        ahead = x + streak / (streak + 3) * (x - last)
+    assert step(target, start, np.zeros(40)) == pytest.approx(errors[-1])
+    assert step.steps_taken == len(errors)
+    assert_close(start, x)
+    # Asked for more than rounding allows, it still ends.
+    assert step.refine(target, start, np.zeros(40), lambda *_: False) < 1e-12
+    assert step.steps_taken < 500
+
+
+@pytest.mark.parametrize(
+    ("A", "function", "metric"),
+    [
+        (Matrix([[3.0, 0, 1], [4, 0, 0]]), prox.L1(), [50, 50, 2]),
+        (Matrix(np.zeros((1, 2))), prox.L1(), [1, 1]),
+        (Diagonal([1.0, 2]), prox.L1(), [2, 8]),
+        (Diagonal([1.0, 2]), prox.GroupL1(), 5),
+        (Identity(2, 0), prox.L1(), 1),
+        (Gradient(8), prox.L1(), pytest.approx(2 * Gradient(8).mean_gain())),
+        (
+            as_operator(aslinearoperator(np.diag([1.0, 30]))),
+            prox.L1(),
+            pytest.approx([2, 1800], 0.8),
+        ),
+    ],
+)
+def test_an_equilibrated_variable_is_measured_by_its_column(A, function, metric):
+    penalised = Penalised(A, [slice(0, A.shape[0])], np.array([2.0]), np.float64, None, function)
+    assert np.round(penalised.metric, 9).tolist() == metric

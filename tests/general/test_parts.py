@@ -4,20 +4,23 @@ import itertools
 import math
 
 import numpy as np
+import pyproximal
 import pytest
+import scipy.linalg
 import scipy.sparse
 from numpy.testing import assert_allclose
 from scipy.sparse.linalg import aslinearoperator
 
 from admmlib import Block, Problem, methods, prox, solve, stops
 from admmlib.core.state import Distances, State
-from admmlib.general import acceleration, infeasibility, kkt, stacked
+from admmlib.general import acceleration, infeasibility, kkt, scaling, stacked
 from admmlib.general.acceleration import Anderson
 from admmlib.general.entrywise import EntrywiseMonitor
 from admmlib.general.scaling import ScaledProblem
-from admmlib.operators import Convolution, Gradient
+from admmlib.operators import Convolution, Gradient, as_operator
+from admmlib.prox.base import as_function
 from admmlib.solver.layer import GeneralLayer
-from tests.judges import normal, problem_t
+from tests.judges import as_matrix, assert_close, normal, problem_t, soft
 
 
 def proposals(images):
@@ -222,6 +225,7 @@ BOTH, ONE = ["equilibrate", "accelerate"], ["equilibrate"]
         (methods.Sequential(), None, ONE),
         (methods.Classic(penalty=1), None, []),
         (Own(), None, []),
+        (methods.ProximalGradient((0.5, 0.5)), None, []),
     ],
 )
 def test_the_aids_that_suit_a_method(method, stop, expected):
@@ -245,6 +249,10 @@ def test_acceleration_alone_keeps_the_given_penalty():
         (prox.GroupL1(), normal(3, 3), True),
         (prox.GroupL1(), 1.0, False),
         (prox.SquaredDistance(), Convolution([1, 2], 3), False),
+        (prox.SquaredDistance(), Convolution([1, 2, 1], 3, boundary="reflect"), False),
+        (prox.L1(), aslinearoperator(normal(3, 401)), True),
+        (prox.L1(), as_operator(aslinearoperator(normal(401, 3))).T, False),
+        (prox.LeastSquares(aslinearoperator(normal(401, 3)), np.ones(401)), 1.0, False),
     ],
 )
 def test_rows_share_a_penalty_where_a_fast_step_needs_it(function, A, is_weighted):
@@ -300,3 +308,227 @@ def test_a_penalty_for_each_variable_settles_a_linear_program_quickly():
     A, cost = normal(12, 30), 1 + normal(30) ** 2
     problem = Problem([Block(prox.NonnegativeLinear(cost), A)], A @ np.ones(30))
     assert solve(problem, tol=1e-8, accelerate=False).iterations < 250
+
+
+@pytest.mark.parametrize("dense_fit", [0, 150])
+def test_the_sizes_are_a_robust_fit_to_the_logarithms_of_the_data(dense_fit, monkeypatch):
+    monkeypatch.setattr(scaling, "DENSE_FIT", dense_fit)
+    A, b = np.array([[2, 3e3, 0], [5, -1e-2, 7]]), [4, 1e-15]
+    first, last = prox.Quadratic([[9]], [6]), prox.Box([-5, 2], [1e20, 8])
+    problem = Problem([Block(prox.Separable([first, last], [1, 2]), A)], b)
+    (*x, upper, _, cost), rows = np.eye(6), np.eye(6)[3:5]
+    equations = [(rows[j] - x[k], abs(A[j, k]), 1) for j, k in np.argwhere(A)]
+    # The second entry of b is noise, and the box's resting point counts for more than its ends.
+    equations += [(upper, 4, 1), (x[0] - cost, 1 / 6, 1), (x[0] - cost / 2, 1 / 3, 1), (x[2], 2, 1)]
+    equations += [(x[1], 5, 0.2), (x[2], 2, 0.2), (x[2], 8, 0.2)]
+    E, values, weights = map(np.array, zip(*equations, strict=True))
+    trust = weights
+    for _ in range(3):
+        u = np.linalg.solve(E.T * trust @ E, E.T @ (trust * np.log(values)))
+        trust = weights * np.minimum(2 / np.abs(E @ u - np.log(values)).clip(1), 1)
+    assert_allclose(np.hstack(ScaledProblem(problem).scales), np.exp(u), rtol=1e-4)
+
+
+def test_entries_that_cannot_be_told_apart_share_a_size(monkeypatch):
+    blocks = [
+        Block(prox.GroupL1(), normal(4, 2)),
+        Block(prox.SquaredDistance(0, [1, 9]), normal(4, 2)),
+    ]
+    problem = Problem(blocks, [3, 4, 0, 50], groups=[3, 1])
+    detailed = ScaledProblem(problem)
+    assert [len(set(sizes)) for sizes in detailed.scales[:2]] == [3, 4]
+    penalties, factors = detailed.penalties
+    assert_allclose([factors[:3].prod(), factors[3]], 1)
+    assert_allclose(
+        np.repeat(penalties, [3, 1]) * factors * detailed.scales.rows**2, detailed.scales.cost
+    )
+    monkeypatch.setattr(stacked, "MOST_LINES", 7)
+    assert [len(set(sizes)) for sizes in ScaledProblem(problem).scales[:2]] == [2, 2]
+
+
+@pytest.mark.parametrize(
+    ("function", "cost"),
+    [(prox.SquaredDistance(0, 5), 5), (prox.Quadratic(5 * np.eye(400)), 5), (prox.GroupL1(20), 1)],
+    ids=repr,
+)
+def test_the_sizes_of_a_problem_too_large_to_look_into(function, cost, monkeypatch):
+    monkeypatch.setattr(stacked, "MOST_LINES", 0)
+    scales = ScaledProblem(Problem([Block(function, 3.0)], np.tile([12, 0], 200))).scales
+    expected = [4, 12, cost * (4 if isinstance(function, prox.GroupL1) else 16)]
+    assert [scales.columns[0], scales.rows[0]] == pytest.approx(expected[:2], rel=0.1)
+    # It rests on a few random probes.
+    assert scales.cost == pytest.approx(expected[2], rel=0.35)
+
+
+def test_a_probe_that_a_function_refuses_tells_nothing():
+    class Timid:
+        __call__ = staticmethod(np.sum)
+
+        def prox(self, x, step):
+            raise OverflowError
+
+    scales = ScaledProblem(Problem([Block(Timid(), [[3.0]])], [12.0])).scales
+    assert np.hstack(scales) == pytest.approx([4, 12, 1], rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("shape", "is_picture"), [((20, 21), True), ((20, 20), False), ((420,), False)]
+)
+def test_a_picture_has_several_axes_and_over_400_pixels(shape, is_picture):
+    G = Gradient(shape)
+    for block in Block(prox.L1(), G), Block(prox.LeastSquares(G, np.zeros(G.out_shape))):
+        assert stacked.StackedProblem(Problem([block])).is_picture == is_picture
+
+
+def test_a_transform_is_written_out_without_its_rounding_errors():
+    blur = Convolution([1, 2, 1], 7)
+    whole = stacked.StackedProblem(Problem([Block(prox.L1(), aslinearoperator(as_matrix(blur)))]))
+    assert whole.matrix.nnz == 21
+
+
+@pytest.mark.parametrize(("most", "has_hessian"), [(40, True), (39, False)])
+def test_a_hessian_is_formed_only_within_its_budget(most, has_hessian, monkeypatch):
+    monkeypatch.setattr(stacked, "MOST_ENTRIES", most)
+    M = scipy.sparse.csr_array(np.kron(np.eye(10), [1.0, 2]))
+    whole = stacked.StackedProblem(Problem([Block(prox.LeastSquares(M, np.ones(10), 3))]))
+    assert (whole.hessian is not None) == has_hessian
+    assert_allclose(whole.hessian_times(normal(20)), 3 * M.T @ M @ normal(20))
+
+
+def test_the_kkt_penalties_follow_each_function_s_curvature():
+    # Huber's function is a square this near zero, so its curvature is 2·kappa.
+    functions = [prox.Huber([1e-3, 0.5, 2, 1e3], 1e9), as_function(pyproximal.L2(sigma=3.0))]
+    scaled = ScaledProblem(Problem([Block(f, normal(2, 4)) for f in functions], normal(2)))
+    state = kkt.KKTSplitting(scaled, kkt.kkt_system(scaled), accelerate=False)
+    curvature, changes = np.array([2e-3, 1, 4, 2e3, 3, 3, 3, 3]), []
+    metric = state.metric[:8].copy()
+    for k, _ in enumerate(itertools.islice(state.run(methods.Relaxed()), 36), 1):
+        if (state.metric[:8] != metric).any():
+            expected = metric * np.sqrt(curvature / metric).clip(0.1, 10)
+            assert_allclose(metric := state.metric[:8].copy(), expected, rtol=1e-4)
+            assert_allclose(metric * (state.before - state.point)[:8], curvature * state.point[:8])
+            changes.append(k)
+    assert changes == [11, 22, 34]
+
+
+@pytest.mark.parametrize("point", [0.0, 3.0])
+def test_the_kkt_penalties_stay_within_limits(point):
+    # A pinned variable asks for ever more penalty, and a free one for ever less.
+    box = prox.Box([point, -np.inf], [point, np.inf])
+    scaled = ScaledProblem(Problem([Block(box), Block(prox.SquaredDistance([5, 7]), -1)]))
+    state = kkt.KKTSplitting(scaled, kkt.kkt_system(scaled), accelerate=False)
+    usual, size, slope = state.usual[:2], scaled.scales.columns[:2], 5 - point
+    state.load([np.array([point, 7])] * 2, np.array([slope, 0]))
+    for _ in range(20):
+        state._adapt((state.point - [0, 1, 0, 0, 0, 0], np.zeros(6)))
+    most = 1e5 * (slope + usual[0] * size[0]) / (point + size[0] / 100)
+    assert_allclose(state.metric[:2], [most, usual[1] / 1e7])
+
+
+def looked_at(problem, blocks, multiplier, tol, **options):
+    """A monitor of a KKT splitting that stands at this point."""
+    scaled = ScaledProblem(problem)
+    scaled.scales = scaling.Scales(np.full(scaled.columns, 2.0), np.full(scaled.rows, 4.0), 6.0)
+    state = kkt.KKTSplitting(scaled, kkt.kkt_system(scaled), accelerate=False)
+    state.load(np.array(blocks, float), np.array(multiplier, float))
+    next(state.run(methods.Relaxed()))
+    return EntrywiseMonitor(scaled, state, tol, 100, options.get("stop"), False)
+
+
+def test_a_condition_whose_terms_vanish_is_measured_against_its_usual_size():
+    problem = Problem([Block(prox.SquaredDistance())], [8.0, 0, 1e-3])
+    # The usual sizes are 3 for the variables, and 4, 4 and 0.1 for the rows.
+    for x, multiplier, expected in [
+        ([8, 1e-6, 1e-3], [8, 1e-6, 1e-3], [1e-6 / (0.01 * 1.01 / 3 * 4), 0]),
+        ([8, 0, 1e-3], [8, 1e-6, 1e-3], [0, 1e-6 / (0.01 * (1 + 1e-3 / 3) / 3 * 3)]),
+    ]:
+        assert looked_at(problem, [x], multiplier, 0).measure() == pytest.approx(expected, rel=1e-5)
+    # If the multiplier vanishes too, the run's peak takes its place.
+    monitor = looked_at(Problem([Block(prox.Zero())], [8.0]), [[8]], [1e-9], 0)
+    assert monitor.measure() == pytest.approx([0, 1e-9 / (1e-5 * 3)])
+
+
+@pytest.mark.parametrize(
+    ("tol", "stop", "dual"), [(0.2, None, 1.9), (0.05, None, 0), (0.2, bool, 0)]
+)
+def test_small_defects_must_also_leave_the_objective_still(tol, stop, dual):
+    # The row is off by 1 at a price of 19, where the objective is 10.
+    problem = Problem([Block(prox.Linear([19, -19]), [[1.0, -1.0]])], [10 / 19 + 1])
+    monitor = looked_at(problem, [[10, 10 - 10 / 19]], [19], tol, stop=stop)
+    assert monitor.measure() == pytest.approx([0.1, dual])
+    monitor.state.defect[0] = np.nan
+    assert (monitor.measure(), monitor.verdict()) == ((np.inf, np.inf), "diverged")
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "ends"), [(3e-9, 2.8e-9, True), (3e-9, 2.6e-9, False), (4e-9, 4e-9, False)]
+)
+def test_defects_that_stall_near_rounding_count_as_met(first, second, ends):
+    monitor = looked_at(Problem([Block(prox.Zero())], [8.0]), [[8]], [0], 1e-20)
+    verdicts = []
+    for monitor.state.iteration, defect in (16, first), (32, second):
+        monitor.state.defect[1] = 8 * defect
+        monitor.measure()
+        verdicts.append(monitor.verdict())
+    assert verdicts == [None, "converged" if ends else None]
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_named_method_ends_too_when_tol_is_finer_than_the_precision(dtype):
+    problem = Problem(
+        [Block(prox.SquaredDistance(normal(4, dtype=dtype))), Block(prox.L1(0.1), -1)]
+    )
+    result = solve(problem, methods.Classic(), tol=1e-30, max_iter=300)
+    assert_close(result.x, soft(normal(4), 0.1), dtype)
+
+
+def test_a_picture_s_defects_are_pooled_over_each_group_of_rows():
+    image, G = normal(21, 21), Gradient((21, 21))
+    problem = Problem([Block(prox.Box(image, image), G)], b := normal(2, 21, 21) * 1e3)
+    state = State(problem, np.ones(1))
+    state.linearize(0, state.zeros(), 1.0)
+    primal, _ = EntrywiseMonitor(ScaledProblem(problem), state, 1e9, 9, None, True).measure()
+    assert primal == pytest.approx(np.linalg.norm(G @ image - b) / np.linalg.norm(b), rel=1e-4)
+
+
+def test_a_ray_must_leave_the_quadratics_flat():
+    A, M = normal(2, 5), normal(2, 5, seed=1)
+    ray = scipy.linalg.null_space(np.vstack([A, M]))[:, 0]
+    scaled = ScaledProblem(Problem([Block(prox.Quadratic(M.T @ M, -ray), A)], normal(2)))
+    d = infeasibility.descending_ray(scaled, ray + 1e-2 * normal(5), 50)
+    assert_allclose(d / np.linalg.norm(d), ray, atol=1e-10)
+    assert infeasibility.descending_ray(scaled, -ray, 50) is None
+    with np.errstate(invalid="ignore"):
+        assert infeasibility.descending_ray(scaled, ray + 1e-2 * normal(5), 1) is None
+
+
+@pytest.mark.parametrize(("b", "separates"), [([0.8, 0.8], True), ([0.7, 0.7], False)])
+def test_a_round_domain_is_separated_as_a_whole(b, separates):
+    ball = Problem(
+        [Block(pyproximal.EuclideanBall(np.zeros(2), 1), np.diag([1.0, 100]))],
+        np.multiply(b, [1, 100]),
+    )
+    y = infeasibility.separating_direction(ScaledProblem(ball), np.array([1, 0.01]), 50)
+    assert (y is not None) == separates
+
+
+def test_the_constraints_alone_keep_the_domains_and_drop_the_costs():
+    parts = prox.Separable([prox.NonnegativeLinear(5), prox.Linear(1), prox.L1()], [2, 1, 1])
+    alone = infeasibility.constraints_alone(ScaledProblem(Problem([Block(parts)], [1, 2, 3, 4])))
+    function = alone.blocks[0].function
+    assert function.prox([-1, 0, 3, 4], 9).tolist() == [0, 0, 3, 4]
+    assert (function([1, 1, 1, 1]), alone.b.tolist()) == (0, [1, 2, 3, 4])
+    assert [part.is_entrywise for part in function.functions] == [True] * 3
+
+
+def test_with_no_feasible_point_found_a_ray_proves_nothing():
+    problem = with_a_ray(-1)
+    state, undecided = State(problem, np.ones(1)), solve(problem_t(), tol=0, max_iter=1)
+    search = infeasibility.InfeasibilitySearch(
+        ScaledProblem(problem), state, False, lambda _: undecided
+    )
+    verdicts = []
+    for size in 1, 1.04, 1.1:
+        state.load([size * np.ones(1), size * np.array([1, 0])], None)
+        verdicts.append(search.verdict(1, None))
+    assert (verdicts, search.direction) == ([None, None, "max_iter"], None)

@@ -93,3 +93,9 @@ def test_code_that_was_filed_under_other_types_is_not_run(load, tmp_path):
         scaled = load()
         assert scaled(0.25) == 0.5
         assert scaled.stats.cache_hits.total() == hits
+
+
+def test_a_kernel_compiles_where_it_cannot_be_cached():
+    # A function with no source file has no cache folder, like one in a read-only install.
+    divide = kernel(eval("lambda x: 1 / x"))
+    assert (divide(2.0), divide(0.0), divide.targetoptions["nogil"]) == (0.5, np.inf, True)

@@ -1,15 +1,14 @@
 """The vector and stencil kernels, each against plain NumPy."""
 
-import subprocess
-import sys
 import tracemalloc
 
 import numpy as np
 import pytest
+import scipy.sparse
 from hypothesis import given
 from hypothesis import strategies as st
 
-from admmlib.kernels import shrinkage, vectors
+from admmlib.kernels import anderson, optimality, shrinkage, vectors
 from admmlib.operators import Gradient
 from admmlib.support import threads
 from tests.judges import PRECISIONS, assert_close, normal
@@ -136,9 +135,54 @@ def test_no_array_is_allocated(dtype):
         assert peak < out.nbytes / 50
 
 
-@pytest.mark.slow
-def test_a_kernel_compiles_where_it_cannot_be_cached():
-    # A function with no source file has no cache folder, like one in a read-only install.
-    program = "from admmlib.kernels.jit import kernel; print(kernel(lambda x: x + 1)(1))"
-    run = subprocess.run([sys.executable, "-c", program], capture_output=True)
-    assert run.stdout.strip() == b"2"
+def test_weights_multiply_each_square():
+    target, product, dual, weights = normal(4, 9)
+    sums = vectors.block_sums_pass((2, -3), (target, product, dual), weights)()
+    assert_close(sums, [weights @ product**2, weights @ (2 * target - 3 * product - dual) ** 2])
+    assert_close(vectors.squared_norm_pass([(2, dual)], weights)(), weights @ (2 * dual) ** 2)
+
+
+def test_extrapolation_is_a_ridge_fit_to_the_last_few_steps():
+    memory, ridge, weights = 3, 0.1, 1 + normal(5) ** 2
+    points, images, steps = normal(6, 5), normal(6, 5, seed=1), np.empty((6, 5))
+    held, gram, out = np.zeros((2, memory + 1, 5)), np.zeros((memory, memory)), np.empty(5)
+    for k in range(6):
+        length = anderson.weighted_step(points[k], images[k], weights, steps[k])
+        assert_close(steps[k], weights * (images[k] - points[k]))
+        assert_close(length, np.linalg.norm(steps[k]))
+        jump = anderson.extrapolate(images[k], steps[k], weights, *held, gram, k, ridge, out)
+        Y, S = (np.diff(rows[max(k - memory, 0) : k + 1], axis=0) for rows in (images, steps))
+        system = S @ S.T + ridge * np.diag(np.sum(S**2 + (weights * Y) ** 2, axis=1))
+        assert_close(out, images[k] - np.linalg.solve(system, S @ steps[k]) @ Y)
+        assert_close(jump, np.linalg.norm(weights * (out - images[k])))
+    # An iteration that stands still leaves nothing to fit.
+    assert anderson.extrapolate(images[k], steps[k], weights, *held, gram, 6, ridge, out) == np.inf
+
+
+def test_the_optimality_conditions_and_their_largest_terms():
+    K = scipy.sparse.csr_array(normal(12, 12) * (normal(12, 12, seed=1) > 0.5))
+    offset, penalty, before, point, defect, scale = normal(6, 12)
+    arguments = K.indptr, K.indices, K.data, offset, penalty, before, point
+    optimality.conditions(*arguments, defect, scale)
+    terms = np.column_stack([offset, -K.toarray() * point, penalty * (point - before)])
+    assert_close(defect, terms.sum(axis=1))
+    assert_close(scale, np.abs(terms).max(axis=1))
+
+
+@pytest.mark.parametrize(("floor", "rounding"), [(2.0, 0.1), (0.004, 0.3), (0.5, 9.0)])
+def test_the_worst_defect_and_the_level_of_the_terms(floor, rounding):
+    defect, scale, usual, point = arrays = normal(4, 20)
+    scale, usual, part = np.abs(scale, out=scale), np.abs(usual, out=usual), slice(2, 17)
+    excess = np.maximum(np.abs(defect) - rounding * (scale + min(100 * floor, 1) * usual), 0)
+    expected = (
+        (excess / np.maximum(scale, floor * usual))[part].max(),
+        (excess * abs(point))[part].sum(),
+    )
+    assert_close(optimality.worst(*arrays, 2, 17, floor, rounding), expected)
+    for stop in 3, 17:
+        assert_close(
+            optimality.level(scale, usual, 2, stop), (scale / usual)[2:stop].clip(0, 1).mean()
+        )
+    assert optimality.level(scale, usual, 2, 2) == 0
+    defect[5] = np.nan
+    assert np.isnan(optimality.worst(*arrays, 2, 17, floor, rounding)[1])

@@ -4,16 +4,34 @@ from decimal import Decimal, localcontext
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from admmlib import prox
 
-size = st.floats(-9, 9).map(lambda exponent: 10**exponent)
-weight = st.just(0.0) | size
-signed = weight | size.map(lambda value: -value)
-power = st.sampled_from([1.0, 1 + 1e-9, 1.001, 2.0, 40.0]) | st.floats(1, 5)
-below = size.map(lambda value: -value)
+
+def size(rng):
+    return 10 ** rng.choice([rng.uniform(-9, 9), rng.uniform(-1, 1), rng.choice([-9, 0, 9.0])])
+
+
+def weight(rng):
+    return size(rng) * (rng.random() > 0.15)
+
+
+def signed(rng):
+    return weight(rng) * rng.choice([-1, 1])
+
+
+def below(rng):
+    return -size(rng)
+
+
+def power(rng):
+    return rng.choice([1.0, 1 + 1e-9, 1.001, 2.0, 40.0, *rng.uniform(1, 5, 3)])
+
+
+def any_power(rng):
+    return rng.choice([power(rng), rng.uniform(1e-3, 1)])
+
+
 INFINITY = Decimal("Infinity")
 
 
@@ -42,7 +60,7 @@ COSTS = {
     prox.NonnegativeLinear: ((signed,), on_positives(lambda s, w: w)),
     prox.NegativeRoot: ((weight, power), on_positives(lambda s, w, q: -w / q * s ** (1 / q - 1))),
     prox.InversePower: (
-        (size, power | st.floats(1e-3, 1)),
+        (size, any_power),
         on_positives(lambda s, w, q: -w * q * s ** (-q - 1)),
     ),
     prox.LogQuadratic: (
@@ -80,10 +98,10 @@ def assert_is_root(kind, parameters, v, step):
 
 
 @pytest.mark.parametrize("kind", COSTS)
-@settings(max_examples=80)
-@given(data=st.data(), v=signed, step=size)
-def test_prox_solves_its_optimality_condition(kind, data, v, step):
-    assert_is_root(kind, data.draw(st.tuples(*COSTS[kind][0])), v, step)
+def test_prox_solves_its_optimality_condition(kind):
+    rng = np.random.default_rng(0)
+    for _ in range(80):
+        assert_is_root(kind, [draw(rng) for draw in COSTS[kind][0]], signed(rng), size(rng))
 
 
 @pytest.mark.parametrize(
@@ -113,15 +131,16 @@ def test_value(cost, s, value):
 
 
 @pytest.mark.parametrize("kind", COSTS)
-@given(data=st.data(), step=size)
-def test_arrays_broadcast_and_float32_stays_in_the_domain(kind, data, step):
-    columns = data.draw(st.lists(st.tuples(*COSTS[kind][0]), min_size=2, max_size=2))
-    v = np.array([[-1e3, 0.0], [0.5, 2.0], [3.0, -1e-3]], np.float32)
-    cost = kind(*np.transpose(columns))
-    s = cost.prox(v, step)
-    assert s.dtype == np.float32 and cost(s) < np.inf
-    for j, parameters in enumerate(columns):
-        np.testing.assert_allclose(s[:, j], kind(*parameters).prox(v[:, j], step), rtol=1e-6)
+def test_arrays_broadcast_and_float32_stays_in_the_domain(kind):
+    rng = np.random.default_rng(1)
+    v = np.array([[-1e3], [0.0], [0.5], [2.0], [-1e-3]], np.float32).repeat(12, axis=1)
+    for step in 1e-9, 0.1, 1.0, 1e3, 1e9:
+        columns = [[draw(rng) for draw in COSTS[kind][0]] for _ in range(12)]
+        cost = kind(*np.transpose(columns))
+        s = cost.prox(v, step)
+        assert s.dtype == np.float32 and cost(s) < np.inf
+        alone = [kind(*parameters).prox(v[:, 0], step) for parameters in columns]
+        np.testing.assert_allclose(s.T, alone, rtol=1e-6)
 
 
 def test_nan_passes_through_so_that_divergence_is_seen():

@@ -1,13 +1,13 @@
 """Prox functions against CVXPY and Moreau's identity, and other libraries' functions."""
 
+import inspect
 import pickle
 
 import cvxpy as cp
 import numpy as np
 import pyproximal
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+import scipy.sparse
 from scipy.sparse.linalg import aslinearoperator
 
 from admmlib import prox
@@ -90,11 +90,11 @@ CONJUGATES = {
 
 
 @pytest.mark.parametrize("name", CONJUGATES)
-@given(seed=st.integers(0, 999), step=st.floats(1e-3, 1e3))
-def test_moreau_identity(name, seed, step):
-    x = normal(*SHAPE, seed=seed)
-    dual_part = step * CONJUGATES[name](x / step, 1 / step)
-    assert_close(FUNCTIONS[name][0].prox(x, step) + dual_part, x)
+def test_moreau_identity(name):
+    for seed, step in enumerate(np.logspace(-3, 3, 30)):
+        x = normal(*SHAPE, seed=seed)
+        dual_part = step * CONJUGATES[name](x / step, 1 / step)
+        assert_close(FUNCTIONS[name][0].prox(x, step) + dual_part, x)
 
 
 @pytest.mark.parametrize("step", [0.01, 3, 1e4])
@@ -174,8 +174,8 @@ def test_what_is_no_function_is_refused(value):
         (lambda: prox.L1(-1), "weight must not be negative"),
         (lambda: prox.L1([1, np.nan]), "weight contains NaN"),
         (lambda: prox.L1([1, 2]).prox([1, 2, 3], 1), r"weight of L1 has shape \(2,\)"),
-        (lambda: prox.L1().prox([1], 0), "step must be positive"),
-        (lambda: prox.L1()([1j]), "x is complex"),
+        (lambda: prox.L1().prox([1], 0), "^step must be positive"),
+        (lambda: prox.L1()([1j]), "^x is complex"),
         (lambda: prox.GroupL1(np.inf), "weight must be a finite"),
         (lambda: prox.SquaredDistance([np.inf]), "data contains NaN or infinity"),
         (lambda: prox.SquaredDistance(np.ma.array([1, 2], mask=[0, 1])), "masked entries"),
@@ -230,3 +230,156 @@ def test_the_longest_vectors_are_clipped_by_the_given_total(total, level):
 def test_a_norm_never_swallows_nan(norm):
     x = [[1.0, np.nan], [2.0, 3.0]]
     assert np.isnan([norm.prox(x, 0.5)[0, 1], norm(x)]).all()
+
+
+# For each parameter, a value that is allowed and one just beyond its bound.
+FREE, ZERO, POSITIVE, ONE = (-2, np.nan), (0, -1e-3), (1e-3, 0), (1, 0.999)
+UPPER, LABEL = (3, np.nan), (-1, np.nan)
+BOUNDS = {
+    prox.L1: [ZERO],
+    prox.GroupL1: [ZERO],
+    prox.MaxLength: [ZERO],
+    prox.Nuclear: [ZERO],
+    prox.Linear: [FREE],
+    prox.SquaredDistance: [FREE, ZERO],
+    prox.Box: [FREE, UPPER],
+    prox.TwoSlopes: [FREE, UPPER],
+    prox.Power: [ZERO, ONE],
+    prox.Huber: [ZERO, ZERO],
+    prox.ElasticPower: [ZERO, ZERO, ZERO, ONE],
+    prox.NonnegativeLinear: [FREE],
+    prox.NegativeRoot: [ZERO, ONE],
+    prox.InversePower: [POSITIVE, POSITIVE],
+    prox.LogQuadratic: [POSITIVE, ZERO, FREE],
+    prox.LogInverse: [ZERO, FREE, POSITIVE],
+    prox.LogPower: [POSITIVE, ZERO, ONE],
+    prox.LogBarrier: [FREE, UPPER, POSITIVE, POSITIVE],
+    prox.Hinge: [LABEL, ZERO],
+    prox.Logistic: [LABEL, ZERO],
+    prox.LeastSquares: [([[1]], [[np.nan]]), ([1], [np.nan]), ZERO],
+    prox.Quadratic: [([[0]], [[np.nan]]), FREE],
+    prox.LogDet: [([[1]], [[np.nan]])],
+}
+
+
+@pytest.mark.parametrize("kind", BOUNDS)
+def test_each_parameter_is_taken_up_to_its_bound_and_named_beyond_it(kind):
+    allowed = [value for value, _ in BOUNDS[kind]]
+    assert np.isfinite(kind(*allowed)([[1.0]]))
+    for k, name in enumerate(inspect.signature(kind).parameters):
+        for bad in BOUNDS[kind][k][1], "text":
+            with pytest.raises((ValueError, TypeError), match=f"^{name} "):
+                kind(*allowed[:k], bad, *allowed[k + 1 :])
+
+
+@pytest.mark.parametrize(
+    ("function", "value"),
+    [
+        (prox.GroupL1(), 5),
+        (prox.SquaredDistance(), 12.5),
+        (prox.LeastSquares(np.eye(2), [3, 0]), 8),
+        (prox.Quadratic(np.eye(2)), 12.5),
+        (prox.Quadratic(np.eye(2), [[1], [2]]), 23.5),
+        (prox.Linear([2, -1]), 2),
+        (prox.Hinge(-1), 9),
+        (prox.Logistic(), np.log1p(np.exp([-3, -4])).sum()),
+        (prox.LogQuadratic(1), -np.log(12)),
+        (prox.LogBarrier(2, 6), -np.log(12)),
+        (prox.Box(), 0),
+    ],
+    ids=repr,
+)
+def test_the_defaults(function, value):
+    assert function([3, 4]) == pytest.approx(value)
+
+
+@pytest.mark.parametrize(
+    ("function", "modulus"),
+    [
+        (prox.SquaredDistance(0, [2, 3]), 2),
+        (prox.SquaredDistance(0, []), 0),
+        (prox.ElasticPower(1, [2, 3], 1, 2), 4),
+        (prox.LogQuadratic(1, 3), 3),
+        (prox.Separable([prox.SquaredDistance(0, 2), prox.SquaredDistance(0, 5)], [1, 1]), 2),
+    ],
+)
+def test_strong_convexity_is_the_least_curvature(function, modulus):
+    assert function.strong_convexity == modulus
+
+
+@pytest.mark.parametrize("dtype", PRECISIONS)
+def test_a_function_tells_the_precision_and_shape_of_its_data(dtype):
+    eye, single = np.eye(2, dtype=dtype), np.eye(2, dtype=np.float32)
+    for function, shape in [
+        (prox.SquaredDistance(eye), (2, 2)),
+        (prox.LogDet(eye), (2, 2)),
+        (prox.Quadratic(eye, 1.0), (2,)),
+        (prox.Quadratic(single, eye[0]), (2,)),
+        (prox.LeastSquares(eye, single[0]), (2,)),
+        (prox.LeastSquares(single, eye[0]), (2,)),
+        (prox.Separable([prox.L1(), prox.SquaredDistance(eye[0])], [1, 2]), (3,)),
+    ]:
+        assert (function.dtype, function.shape) == (dtype, shape)
+    assert prox.Separable([prox.L1()], [1]).dtype is prox.SquaredDistance().dtype is None
+
+
+@pytest.mark.parametrize("name", ["zero", "distance", "masked distance", "tall fit", "linear"])
+def test_a_quadratic_s_terms_give_its_value(name):
+    function = prox.Linear(WEIGHTS[0]) if name == "linear" else FUNCTIONS[name][0]
+    x = normal(*SHAPE, seed=3)
+    curved = sum(w * np.sum((A @ x.ravel()) ** 2) for w, A in function.curvature_terms(SHAPE))
+    rise = curved / 2 - np.sum(function.linear_term_on(SHAPE) * x)
+    assert function(x) - function(0 * x) == pytest.approx(rise)
+    assert_close(prox.Linear(WEIGHTS).prox(x, 2), x - 2 * WEIGHTS)
+
+
+@pytest.mark.parametrize("kind", [np.asarray, scipy.sparse.csc_array])
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+def test_a_hessian_is_judged_with_a_unit_diagonal(kind, unit):
+    def hessian(upper, lower, dtype=float):
+        return kind(np.array([[4, 2 * upper * unit], [2 * lower * unit, unit**2]], dtype))
+
+    assert prox.Quadratic(hessian(1.00009, 1.00009))([0, 2 / unit]) == pytest.approx(2)
+    assert prox.Quadratic(hessian(0, 9e-10))([1, 1 / unit]) == pytest.approx(2.5 + 9e-10, abs=1e-14)
+    assert prox.Quadratic(hessian(0, 1e-5, np.float32)).hessian.dtype == np.float64
+    for entries, message in [
+        ((1.00011, 1.00011), "negative"),
+        ((0, 1.1e-9), "not symmetric"),
+        ((0, 1.3e-5, np.float32), "not symmetric"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            prox.Quadratic(hessian(*entries))
+
+
+def test_rounding_does_not_put_a_point_outside_a_set():
+    eps, box = np.finfo(float).eps, as_function(pyproximal.Box(0, 4))
+    assert [box([4 + 4 * k * eps]) for k in (60, 70)] + [box([np.inf])] == [0, np.inf, np.inf]
+    cone = prox.Semidefinite()
+    assert [cone(np.diag([4, -4 * k * eps])) for k in (30, 34)] == [0, np.inf]
+    assert (cone(np.zeros((2, 2))), prox.LogDet([[1]])([0])) == (0, np.inf)
+
+
+def test_a_pole_of_a_users_function_is_not_put_down_to_rounding():
+    class Barrier:
+        __call__ = staticmethod(lambda x: np.inf)
+        prox = staticmethod(lambda x, step: x + 1e-16 * step)
+
+    assert as_function(Barrier())([1.0]) == np.inf
+    Barrier.prox = staticmethod(lambda x, step: x[1:])
+    with pytest.raises(ValueError, match=r"^Barrier.prox returned shape \(1,\)"):
+        as_function(Barrier()).prox([1, 2], 1)
+
+
+def test_a_matrix_function_checks_its_shape_and_passes_nan_on():
+    for function, shape in (
+        (prox.Semidefinite(), (2, 3)),
+        (prox.Semidefinite(), 2),
+        (prox.Nuclear(), 2),
+    ):
+        with pytest.raises(ValueError, match="matrix, not shape"):
+            function(np.ones(shape))
+    for covariance in [1.0], np.ones((2, 3)), np.tri(2):
+        with pytest.raises(ValueError, match="square, symmetric"):
+            prox.LogDet(covariance)
+    assert np.isnan(prox.Semidefinite().prox([[np.nan]], 1))
+    assert prox.Nuclear(0).prox(DATA, 1).tolist() == DATA.tolist()

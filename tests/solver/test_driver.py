@@ -11,7 +11,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from admmlib import Block, ConvergenceWarning, Problem, methods, prox, solve
 from admmlib.core import loop
+from admmlib.general.entrywise import EntrywiseMonitor
 from admmlib.solver import driver
+from admmlib.solver.layer import GeneralLayer
+from admmlib.solver.start import balancer_for, first_state
 from admmlib.support import progress
 from tests.judges import T_ANSWER, T_DATA, assert_close, iterates, normal, problem_t
 
@@ -204,3 +207,121 @@ def test_a_result_plots_its_residuals():
 def test_an_argument_of_the_wrong_kind_is_named(arguments):
     with pytest.raises(TypeError, match=f"^{next(iter(arguments))} must be"):
         solve(**{"problem": problem_t()} | arguments)
+
+
+@pytest.mark.parametrize("name", ["callback", "equilibrate", "accelerate"])
+def test_a_hook_or_a_switch_of_the_wrong_kind_is_named(name):
+    with pytest.raises(TypeError, match=f"^{name} must be"):
+        solve(problem_t(), **{name: "yes"})
+
+
+def first(problem, method=None, **options):
+    return solve(problem, method, tol=0, max_iter=1, **options)
+
+
+def test_the_default_methods_in_full():
+    def chosen(blocks):
+        return first(Problem([Block(prox.L1())] * blocks, T_DATA), equilibrate=False).method
+
+    exact, relaxed = methods.Linearized(first_step="exact"), methods.Symmetric(0.6)
+    assert list(map(chosen, (1, 2, 3))) == list(map(repr, (exact, relaxed, methods.Substitution())))
+    assert first(problem_t()).method == "Relaxed(alpha=1.6)"
+    assert first(problem_t(), stop=bool, equilibrate=True).settings["form"] == "joint"
+    model = problem_t()
+    model.suggest_method = lambda: SLOW
+    assert first(model).method == repr(SLOW)
+
+
+def test_where_the_first_penalty_comes_from():
+    plain, given = {"equilibrate": False, "accelerate": False}, methods.Classic()
+    earlier = first(problem_t(), SLOW)
+    assert first(problem_t(), methods.Classic(penalty=2), start=earlier).penalty == 2
+    assert first(problem_t(), given, start=earlier).penalty == 5
+    assert first(problem_t(), given, start=earlier, **plain).penalty == 5
+    model = Problem([Block(prox.L1()), Block(prox.SquaredDistance(0, 7))], T_DATA, groups=[1, 2])
+    assert_allclose(first(model, given, start=earlier, **plain).penalty, [7, 7])
+    model.suggest_penalty = lambda: (3, 4)
+    earlier = first(model, given)
+    assert earlier.penalty.tolist() == [3, 4]
+    model.suggest_penalty, model.adapts_penalty = lambda: 6, False
+    assert first(model, given, start=earlier).penalty.tolist() == [6, 6]
+    # With no curvature, it is the slope over the size: 3x = 12 costs 7·4.
+    sloped = Problem([Block(prox.L1(7), [[3.0]])], [12.0])
+    assert first(sloped, **plain).penalty == pytest.approx(28 / 12**2, rel=1e-4)
+    sloped.suggest_penalty = lambda: 1.0
+    aided = first(sloped, methods.Linearized(), equilibrate=True)
+    assert aided.penalty == pytest.approx(28 / 12**2, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("method", "members", "ratio"),
+    [
+        (methods.Classic(), {}, 1),
+        (methods.Sequential(), {}, 0.4),
+        (methods.Sequential(), {"suggest_penalty": lambda: 1}, 1),
+        (methods.Classic(), {"adapts_penalty": False}, None),
+        (SLOW, {}, None),
+    ],
+)
+def test_who_gets_a_balancer(method, members, ratio):
+    vars(problem := problem_t(dtype=np.float32)).update(members)
+    balancer = balancer_for(problem, method)
+    assert (balancer and (balancer.ratio, balancer.rounding)) == (ratio and (ratio, 2.0**-22))
+
+
+def test_a_changed_penalty_restarts_the_method():
+    starts = []
+
+    class Counted(methods.Classic):
+        def iterate(self, state):
+            starts.append((state.iteration, *state.penalty))
+            yield from super().iterate(state)
+
+    problem = problem_t()
+    problem.suggest_penalty = lambda: 1e4
+    solve(problem, Counted(), tol=0, max_iter=13)
+    assert_allclose(starts, [(0, 1e4), (5, 1e3), (12, 1e2)])
+
+
+@pytest.mark.parametrize(
+    ("method", "is_model", "ending"),
+    [
+        (None, False, "may have no solution"),
+        (SLOW, False, "the problem"),
+        (SLOW, True, "loosen tol"),
+    ],
+)
+def test_the_advice_suits_the_run(method, is_model, ending):
+    problem = problem_t()
+    problem.adapts_penalty = not is_model
+    with pytest.warns(ConvergenceWarning, match=f"{ending}$"):
+        solve(problem, method, max_iter=1)
+
+
+@pytest.mark.parametrize("method", [None, methods.Classic()], ids=repr)
+def test_an_answer_is_a_start(method):
+    near = solve(problem_t(weight=0), method, start=T_DATA, accelerate=method is None)
+    assert (near.iterations, near.direction) == (1, None)
+    assert solve(problem_t(), method, start=solve(problem_t(), tol=1e-12)).iterations == 1
+
+
+@pytest.mark.parametrize(
+    ("is_model", "equilibrate", "by_entry"),
+    [(False, None, True), (True, None, False), (True, True, True)],
+)
+def test_only_a_model_is_judged_by_its_norms_alone(is_model, equilibrate, by_entry):
+    problem, method = problem_t(), methods.Classic()
+    problem.adapts_penalty = not is_model
+    layer = GeneralLayer(problem, method, None, equilibrate, False)
+    for max_iter, for_feasibility in (5, 1000), (2000, 2000):
+        monitor = layer.monitor(first_state(problem, method, None), 1e-3, max_iter, dict)
+        assert isinstance(monitor, EntrywiseMonitor) == by_entry
+        assert (monitor.is_penalty_given, monitor.search.is_steady) == (False, is_model)
+        assert monitor.search.solve() == {"max_iter": for_feasibility, "progress": False}
+
+
+@pytest.mark.parametrize("accelerate", [True, False])
+def test_a_given_penalty_gives_a_steady_run_unless_it_is_accelerated(accelerate):
+    layer = GeneralLayer(problem_t(), SLOW, None, None, accelerate)
+    monitor = layer.monitor(first_state(problem_t(), SLOW, None), 1e-3, 5, solve)
+    assert (monitor.is_penalty_given, monitor.search.is_steady) == (True, not accelerate)

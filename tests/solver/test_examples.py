@@ -1,5 +1,7 @@
 """The examples of Boyd, Parikh, Chu, Peleato and Eckstein (2011), judged by CVXPY."""
 
+from functools import cache
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -92,10 +94,15 @@ EXAMPLES = {
 }
 
 
+@cache
+def least(name):
+    _, objective, *constraints = EXAMPLES[name]
+    return minimum(objective, constraints)
+
+
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_an_example(name):
-    problem, objective, *constraints = EXAMPLES[name]
-    assert solve(problem).objective == pytest.approx(minimum(objective, constraints), rel=1e-5)
+    assert solve(EXAMPLES[name][0]).objective == pytest.approx(least(name), rel=1e-5)
 
 
 @pytest.mark.parametrize("kind", [np.asarray, scipy.sparse.csc_array])
@@ -103,9 +110,8 @@ def test_an_example(name):
 def test_a_singular_quadratic_under_a_given_method(kind, wrap):
     operator = Stack([wrap(A), Zeros((6,), (1,))])
     problem = Problem([Block(prox.Quadratic(kind(P), COST), operator), Block(prox.Box(-1, 1), -1)])
-    _, objective, constraint = EXAMPLES["quadratic program"]
-    result = solve(problem, methods.Symmetric(penalty=1))
-    assert result.objective == pytest.approx(minimum(objective, [constraint]), rel=1e-5)
+    result = solve(problem, methods.Symmetric(penalty=1), tol=1e-5)
+    assert result.objective == pytest.approx(least("quadratic program"), rel=1e-5)
 
 
 @pytest.mark.parametrize("kind", [np.asarray, scipy.sparse.csc_array])

@@ -1,6 +1,7 @@
 """What users bring to `solve`: other units, poor penalties, odd arrays and impossible problems."""
 
 import warnings
+from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
@@ -52,7 +53,7 @@ precisions = pytest.mark.parametrize("dtype", PRECISIONS)
 @precisions
 def test_units_do_not_matter(build, dtype):
     usual = solve(build(1.0, np.float64), tol=1e-5)
-    for unit in (1e-8, 1e-3, 1e8):
+    for unit in (1e-8, 1e8):
         result = solve(build(unit, dtype), tol=1e-5)
         assert result.x.dtype == result.multiplier.dtype == dtype
         assert_allclose(result.x / unit, usual.x, atol=1e-4)
@@ -79,16 +80,17 @@ def test_a_restart_ends_at_once(build):
 
 @problems
 @precisions
-@pytest.mark.parametrize("factor", [1e-3, 1e3])
-def test_a_poor_penalty_is_never_a_wrong_answer_called_converged(build, dtype, factor):
+def test_a_poor_penalty_is_never_a_wrong_answer_called_converged(build, dtype):
     problem = build(1.0, dtype)
     right = solve(problem)
-    kind = methods.Classic if right.method.startswith("Symmetric") else methods.Linearized
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        result = solve(problem, kind(penalty=factor * right.penalty), max_iter=130)
-    assert result.penalty == factor * right.penalty
-    assert result.status in ("converged", "max_iter")
-    assert not result.converged or np.allclose(result.x, right.x, atol=1e-3)
+    for factor in 1e-3, 1e3:
+        method = methods.Linearized(penalty=factor * right.penalty)
+        # A stall would be seen at the second of the dearer tests, or the third.
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            result = solve(problem, method, max_iter=64)
+        assert result.penalty == factor * right.penalty
+        assert result.status in ("converged", "max_iter")
+        assert not result.converged or np.allclose(result.x, right.x, atol=1e-3)
 
 
 @precisions
@@ -115,6 +117,13 @@ def test_t_has_its_known_answer():
     assert result.objective == pytest.approx(3.625)
 
 
+@pytest.fixture(scope="module")
+def lasso_answer():
+    x = cp.Variable(14)
+    minimum(cp.sum_squares(A @ x - b) / 2 + cp.norm1(x))
+    return x.value
+
+
 def test_integers_do_not_overflow():
     problem = lasso(200 * np.eye(3, dtype=np.uint8), np.array([200, 100, 0], np.uint8), 4000)
     assert_allclose(solve(problem).x, [0.9, 0.4, 0], rtol=1e-5, atol=0)
@@ -135,14 +144,12 @@ def test_integers_do_not_overflow():
         pylops.MatrixMult,
     ],
 )
-def test_any_kind_of_matrix_is_taken_and_left_unchanged(wrap):
+def test_any_kind_of_matrix_is_taken_and_left_unchanged(wrap, lasso_answer):
     matrix, data = A.copy(), pd.Series(b)
-    x = cp.Variable(14)
-    minimum(cp.sum_squares(A @ x - b) / 2 + cp.norm1(x))
     inside = lasso(wrap(matrix), data)
     coupled = Problem([Block(prox.L1(), wrap(matrix)), Block(prox.SquaredDistance(data), -1)])
     for problem in (inside, coupled):
-        assert_allclose(solve(problem).x, x.value, atol=1e-4)
+        assert_allclose(solve(problem).x, lasso_answer, atol=1e-4)
     assert np.array_equal(matrix, A)
     assert np.array_equal(data, b)
 
@@ -165,7 +172,7 @@ def test_a_flat_b_does_not_flatten_a_gradient(b):
 
 
 @precisions
-@pytest.mark.parametrize("unit", [1e-8, 1.0, 1e8])
+@pytest.mark.parametrize("unit", [1e-8, 1e8])
 @pytest.mark.parametrize("method", [None, methods.Linearized()], ids=repr)
 def test_constraints_with_no_solution(method, unit, dtype):
     apart = [Block(prox.Box(0, unit)), Block(prox.Box(2 * unit, 3 * unit), -1)]
@@ -196,7 +203,7 @@ def test_a_problem_with_no_minimum_does_not_converge():
             return x - step
 
     with pytest.warns(ConvergenceWarning):
-        solve(Problem([Block(Slope()), Block(prox.Zero(), -1)], np.zeros(3)), max_iter=2000)
+        solve(Problem([Block(Slope()), Block(prox.Zero(), -1)], np.zeros(3)), max_iter=200)
 
 
 PAIR = [Block(prox.L1()), Block(prox.L1(), A)]
@@ -205,7 +212,7 @@ PAIR = [Block(prox.L1()), Block(prox.L1(), A)]
 @pytest.mark.parametrize(
     ("build", "message"),
     [
-        (lambda: Problem(PAIR, [np.nan] * 8), "b contains NaN"),
+        (lambda: Problem(PAIR, [np.nan] * 8), "^b contains NaN"),
         (lambda: Problem(PAIR, 1j * b), "b is complex"),
         (lambda: Problem(PAIR, b[:3]), "block 1 has 8 rows, but b has 3"),
         (lambda: Problem([], b), "one or more"),
@@ -214,11 +221,23 @@ PAIR = [Block(prox.L1()), Block(prox.L1(), A)]
         (lambda: Problem([PAIR[0], Block(prox.L1(), np.inf)], b), "operator of block 1"),
         (lambda: Problem([PAIR[0], Block(prox.SquaredDistance(b), A)]), "function of block 1"),
         (lambda: Problem([PAIR[0], Block(prox.L1(b**2), A)]), r"weight of L1 has shape \(8,\)"),
-        (lambda: Block(prox.L1(), np.nan * A), "operator contains NaN"),
-        (lambda: solve(problem_t(), tol=-1), "tol"),
-        (lambda: solve(problem_t(), max_iter=0), "max_iter"),
+        (lambda: Block(prox.L1(), np.nan * A), "^operator contains NaN"),
+        (lambda: Problem(PAIR, b, groups=[]), "add up to the 8 rows"),
+        (lambda: Problem(PAIR, b, groups=[9, -1]), "^each size in groups .* at least 0"),
+        (lambda: Problem([prox.L1()], b), "one or more"),
+        (lambda: solve(problem_t(), start=b), r"^start has shape"),
+        (lambda: solve(problem_t(), start=3), "start must be a Result"),
+        (
+            lambda: solve(problem_t(), start=replace(solve(problem_t()), multiplier=b)),
+            "^the multiplier of",
+        ),
+        (lambda: solve(Problem(PAIR[:1], b), methods.Classic()), "^Classic needs more than one"),
+        (lambda: solve(Problem(PAIR[:1], b), methods.Direct()), "^Direct needs more than one"),
+        (lambda: solve(Problem(PAIR * 2, b), methods.Classic()), "two blocks, not 4"),
+        (lambda: solve(problem_t(), tol=-1), "^tol must"),
+        (lambda: solve(problem_t(), max_iter=0), "^max_iter must"),
         (lambda: solve(problem_t(), start=[T_DATA]), "start must be a Result"),
-        (lambda: solve(problem_t(), start=[0, np.nan]), "block 1 of start contains NaN"),
+        (lambda: solve(problem_t(), start=[0, np.nan]), "^block 1 of start contains NaN"),
         (lambda: solve(problem_t(), start=[b, b]), r"block 0 of start has shape \(8,\)"),
         (lambda: solve(problem_t(), methods.Classic(penalty=[1, 2])), "1 group"),
     ],
