@@ -197,6 +197,7 @@ def test_an_iterated_step_is_fista_with_restarts():
     ("A", "function", "metric"),
     [
         (Matrix([[3.0, 0, 1], [4, 0, 0]]), prox.L1(), [50, 50, 2]),
+        (Matrix([[0.5, 0.1, 0]]), prox.L1(), [0.5, 0.02, 0.5]),
         (Matrix(np.zeros((1, 2))), prox.L1(), [1, 1]),
         (Diagonal([1.0, 2]), prox.L1(), [2, 8]),
         (Diagonal([1.0, 2]), prox.GroupL1(), 5),

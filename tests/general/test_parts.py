@@ -532,3 +532,28 @@ def test_with_no_feasible_point_found_a_ray_proves_nothing():
         state.load([size * np.ones(1), size * np.array([1, 0])], None)
         verdicts.append(search.verdict(1, None))
     assert (verdicts, search.direction) == ([None, None, "max_iter"], None)
+
+
+@pytest.mark.parametrize("halvings", [1, 3, 11])
+def test_a_slope_is_found_by_bisection_of_sixty_decades(halvings):
+    # The prox of 7|x| moves 4 by a quarter at the step 1/7.
+    low, high = -30, 30
+    for _ in range(halvings):
+        middle = (low + high) / 2
+        low, high = (low, middle) if 10**middle > 1 / 7 else (middle, high)
+    part = stacked.Part(prox.L1(7), (1,), slice(0, 1))
+    assert_allclose(scaling._slopes(part, np.array([4.0]), halvings), 10 ** -((low + high) / 2))
+
+
+@pytest.mark.parametrize(
+    ("function", "slope"),
+    [(prox.TwoSlopes(-9, 2), 9), (prox.NonnegativeLinear(3), 3), (prox.Box(0), 0)],
+)
+def test_the_steeper_side_gives_the_slope(function, slope):
+    part = stacked.Part(function, (1,), slice(0, 1))
+    assert_allclose(scaling._slopes(part, np.array([4.0]), 22), slope, rtol=1e-4)
+
+
+def test_a_single_variable_under_a_function_of_a_whole_vector():
+    problem = Problem([Block(prox.SquaredDistance([3.0])), Block(prox.GroupL1(), -1)])
+    assert_allclose(solve(problem).x, 2, rtol=1e-5)

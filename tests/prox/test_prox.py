@@ -383,3 +383,7 @@ def test_a_matrix_function_checks_its_shape_and_passes_nan_on():
             prox.LogDet(covariance)
     assert np.isnan(prox.Semidefinite().prox([[np.nan]], 1))
     assert prox.Nuclear(0).prox(DATA, 1).tolist() == DATA.tolist()
+
+
+def test_a_number_stays_a_plain_float_and_so_leaves_float32_alone():
+    assert type(prox.L1(2).weight) is type(prox.Huber(2, 1).kappa) is float

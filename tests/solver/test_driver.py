@@ -325,3 +325,15 @@ def test_a_given_penalty_gives_a_steady_run_unless_it_is_accelerated(accelerate)
     layer = GeneralLayer(problem_t(), SLOW, None, None, accelerate)
     monitor = layer.monitor(first_state(problem_t(), SLOW, None), 1e-3, 5, solve)
     assert (monitor.is_penalty_given, monitor.search.is_steady) == (True, not accelerate)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_an_overflow_is_reported_by_the_status_alone():
+    class Exploding(methods.Classic):
+        def iterate(self, state):
+            state.dual[:] = np.full(3, 1e308) * 10 - np.inf
+            yield
+
+    with pytest.warns(ConvergenceWarning, match="diverged") as caught:
+        solve(problem_t(), Exploding(penalty=1))
+    assert len(caught) == 1
