@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import scipy.fft
-from scipy.fft import irfft, rfft
 from skimage import data, transform
 
 from admmlib import Problem, methods, psf, remove_impulses, solve
@@ -55,9 +54,7 @@ def iteration_times(f: np.ndarray, spared: np.ndarray, threads: int) -> dict[str
         FUSED: partial(ours, model),
         "admmlib, as a general Problem": partial(ours, Problem(model.blocks, model.b)),
         TRANSFORMS: lambda: each(
-            lambda: (
-                [basis.synthesise(basis.analyse(f), f.shape) for _ in range(2)] + [irfft(rfft(f))]
-            )
+            lambda: [basis.synthesise(basis.analyse(f), f.shape) for _ in range(2)]
         ),
     }
     with limit_threads(threads), scipy.fft.set_workers(threads):

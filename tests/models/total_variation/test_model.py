@@ -56,7 +56,10 @@ def test_fused_iterates_are_the_plain_ones(shape, boundary, blurred, masked, une
         scene = replace(scene, trust=0.1 + rng.random(scene.data.shape))
     method = methods.Symmetric(*steps)
     assert TotalVariation(scene, 0.05).fast_path(method, np.ones(2)) is not None
+    # A user's start may hold anything, even in the differences that a mirror keeps at zero.
     start = watched(Plain(scene, 0.2), method, 2)
+    start.blocks[1] += rng.random(start.blocks[1].shape)
+    start.multiplier += rng.random(start.multiplier.shape)
     fused, plain = (watched(m(scene, 0.05), method, start=start) for m in (TotalVariation, Plain))
     assert_allclose(fused.history["all"], plain.history["all"], atol=1e-10)
     for name in ("primal_residual", "dual_residual"):
