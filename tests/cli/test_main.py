@@ -89,8 +89,8 @@ def test_a_warning_is_one_line_and_tifffile_says_nothing(run, capsys, caplog):
 
 
 def test_a_name_cannot_send_control_codes(capsys):
-    say("é\x1b[2J\n" + describe("a  b"))
-    assert capsys.readouterr() == ("é\\x1b[2J\\na b\n", "")
+    say("\\é\x1b[2J\n" + describe("a  b"))
+    assert capsys.readouterr() == ("\\é\\x1b[2J\\na b\n", "")
 
 
 def test_a_legacy_code_page_loses_only_the_signs(run, monkeypatch, tmp_path):

@@ -87,6 +87,12 @@ def test_each_task_here_is_reported_and_fails_alone(capsys):
     assert run_all({}, Workers(scheduler="unused"), "file") == 0
 
 
+def test_a_task_here_has_every_core(capsys, monkeypatch):
+    monkeypatch.setattr(threads, "_available", lambda: 4)
+    assert run_all({"a": count_threads}, Workers(), "file") == 0
+    assert capsys.readouterr().out == "kernels 4, BLAS 1, bar None\n"
+
+
 @pytest.mark.parametrize(("names", "bars"), [("a", [False]), ("ab", [None])])
 def test_only_several_tasks_get_a_bar(monkeypatch, names, bars):
     def with_progress(items, progress, **options):
@@ -194,7 +200,7 @@ def test_what_a_cluster_reports_is_put_in_a_line(monkeypatch, capsys, error, mes
         assert run_all({"a": refuse}, Workers(scheduler="tcp://127.0.0.1:0"), "file") == 1
     err = capsys.readouterr().err
     assert err.startswith("warning: no worker has joined") and ("lost" in message or message in err)
-    assert client.submit.call_args.args[1:] == (refuse, 1)
+    assert client.submit.call_args.args == (workers._attempt, refuse, 1)
     assert client.submit.call_args.kwargs == {"pure": False}
     assert not any(logger.isEnabledFor(logging.ERROR) for logger in loggers)
 

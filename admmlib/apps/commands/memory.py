@@ -15,10 +15,10 @@ from admmlib.support.checks import Array
 # They are tracemalloc's peaks, rounded up, and tests/apps/commands/test_memory.py checks them.
 COPIES = {
     "tv": (12, 28),
-    "framelet": (85, 112),
+    "framelet": (85, 122),
     "remove_impulses": (55, 65),
-    "patch-rank": (34, 48),
-    "g-norm": (96, 116),
+    "patch-rank": (36, 48),
+    "g-norm": (102, 120),
 }
 # Beyond this, channels are solved in turn. It is set by hand, so all machines give one answer.
 MOST_AT_ONCE = 6e9

@@ -109,3 +109,8 @@ def test_a_flat_or_empty_picture_still_sets_levels(figure_of, caplog, before, af
     figure = figure_of(before=Picture(before), after=Picture(after))
     np.testing.assert_allclose(figure.axes[1].images[0].get_array()[0, :, 0], shown)
     assert not caplog.records
+
+
+def test_channels_that_are_not_colours_show_the_first(figure_of):
+    figure = figure_of(before=Picture(np.uint8([[[51, 255]]]), 2))
+    np.testing.assert_allclose(figure.axes[0].images[0].get_array(), [[[0.2] * 3]])

@@ -54,6 +54,7 @@ def test_the_guard_knows_each_models_need(name, settings):
     [
         ("0::/", "memory.max"),
         ("0::/jobs/7", "jobs/memory.max"),
+        ("4:cpu,memory:/jobs", "memory/jobs/memory.limit_in_bytes"),
         ("4:memory:/docker/abc", "memory/memory.limit_in_bytes"),
     ],
 )

@@ -196,18 +196,18 @@ def test_channels_in_turn_share_a_weight_and_a_verdict(
 
 
 @pytest.mark.parametrize(
-    ("name", "settings", "copies"),
+    ("name", "settings", "model", "is_degraded"),
     [
-        ("denoise", {"prior": "tv"}, 12),
-        ("denoise", {"prior": "framelet", "mask": 1}, 112),
-        ("deblur", {"psf": 1}, 28),
-        ("remove_impulses", {}, 55),
-        ("decompose", {}, 34),
-        ("decompose", {"model": "g-norm"}, 96),
+        ("denoise", {"prior": "tv"}, "tv", False),
+        ("denoise", {"prior": "framelet", "mask": 1}, "framelet", True),
+        ("deblur", {"psf": 1}, "tv", True),
+        ("remove_impulses", {}, "remove_impulses", False),
+        ("decompose", {}, "patch-rank", False),
+        ("decompose", {"model": "g-norm"}, "g-norm", False),
     ],
 )
-def test_the_guard_reckons_with_the_manuals_copies(name, settings, copies):
-    assert memory.copies(name, settings) == copies
+def test_the_guard_reckons_with_the_model_that_will_run(name, settings, model, is_degraded):
+    assert memory.copies(name, settings) == memory.COPIES[model][is_degraded]
 
 
 def test_each_flag_of_lasso_reaches_the_table_or_the_model(calls, capsys):
