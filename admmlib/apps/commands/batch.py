@@ -36,9 +36,8 @@ def run_images(function: str, inputs: Sequence[Path], options: ImageOptions, **c
         if len(jobs) < len(sources):
             say(f"skipped {counted(len(sources) - len(jobs), 'file')} already done")
     restore = partial(restore_file, function, settings, options)
-    return run_all(
-        {str(job.source): partial(restore, job) for job in jobs}, options.workers, "file"
-    )
+    tasks = {str(job.source): partial(restore, job) for job in jobs}
+    return run_all(tasks, options.workers, "file")
 
 
 def _sources(inputs: Sequence[Path]) -> list[Path]:

@@ -10,8 +10,8 @@ from admmlib.apps.io.reading import read_image
 from admmlib.cli.messages import warn
 from admmlib.support.checks import Array, real_array
 
-# Set by hand: a drawn mask has at least this share of black or white pixels, to within that much.
-DRAWN_SHARE, NEARLY = 0.8, 0.25
+# Set by hand: the least share of a drawn mask that is black or white, and the leeway of each.
+DRAWN_SHARE, LEEWAY = 0.8, 0.25
 # Set by hand: a Gaussian of no stated size is cut at this many deviations.
 GAUSSIAN_REACH = 4
 # A limit in pixels, set by hand.
@@ -44,7 +44,7 @@ def read_mask(path: Path) -> Array:
         known = np.asarray(grey > grey.max() / 2)
         if not shown.all() and (shown & ~known).any():
             warn(f"--mask {path}: its black pixels count as unknown, like its transparent ones")
-        elif np.mean(np.abs(grey / grey.max() - 0.5) > 0.5 - NEARLY) < DRAWN_SHARE:
+        elif np.mean(np.abs(grey / grey.max() - 0.5) > 0.5 - LEEWAY) < DRAWN_SHARE:
             warn(f"--mask {path} is not black and white; its darker half counts as unknown")
         return known
 

@@ -172,9 +172,11 @@ def _decoded(comment: bytes) -> str:
 
 
 def _resolution(image: Any, exif: Any) -> tuple[float, float] | None:
-    # Pillow makes one up for a JPEG whose header has none.
-    stated = image.format != "JPEG" or image.info.get("jfif_unit") in (1, 2)
-    dpi = image.info.get("dpi") if stated else None
+    dpi = image.info.get("dpi")
+    if image.format == "JPEG":
+        # Pillow makes one up for a header that has none, and older versions miss centimetres.
+        scale = {1: 1.0, 2: 2.54}.get(image.info.get("jfif_unit"))
+        dpi = scale and [n * scale for n in image.info["jfif_density"]]
     if not dpi and (scale := UNITS_AN_INCH.get(exif.get(Tag.ResolutionUnit, 2))):
         tags = exif.get(Tag.XResolution), exif.get(Tag.YResolution)
         dpi = [float(n) * scale for n in tags] if all(isinstance(n, Real) for n in tags) else None
