@@ -218,3 +218,61 @@ def test_arrays_of_any_kind_are_taken_and_left_alone():
 def test_bad_input_is_named(costs, supply, message):
     with pytest.raises(ValueError, match=message):
         allocate(costs, supply)
+
+
+@pytest.mark.parametrize(
+    ("costs", "supply", "price"),
+    [
+        # Every price from 0 to 3 clears this market.
+        ([prox.L1(3), prox.Box(0, 2)], 2, 0),
+        ([prox.SquaredDistance(5), prox.SquaredDistance(3)], 4, -2),
+        ([prox.Power(1e90, 2), prox.Power(1e90, 2)], 2, 2e90),
+        ([prox.Power(1e-90, 2), prox.Power(1e-90, 2)], 2, 2e-90),
+        ([prox.L1(3), prox.L1(5)], 0, 0),
+    ],
+)
+def test_the_price_is_the_marginal_cost_that_is_nearest_zero(costs, supply, price):
+    result = allocate(costs, [supply])
+    assert result.multiplier == pytest.approx([price], rel=1e-12, abs=0) and result.iterations == 1
+    assert result.method == "PriceSearch()"
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+@pytest.mark.parametrize("error", [[1e-9, -1e-9], [1e-9, 0]])
+def test_a_start_that_is_almost_optimal_is_mended(unit, error):
+    costs = [prox.Power(1, 2), prox.Power(1, 2)]
+    start = allocate(costs, [2 * unit])
+    start.blocks = [block * (1 + e) for block, e in zip(start.blocks, error, strict=True)]
+    np.testing.assert_allclose(allocate(costs, [2 * unit], start=start).x, unit, rtol=1e-13)
+
+
+def test_a_start_is_kept_at_a_price_that_is_not_zero():
+    first = allocate([prox.L1(2), prox.L1(2)], [4e6, 4])
+    first.blocks = [np.array([1e6, 3]), np.array([3e6, 1])]
+    again = allocate([prox.L1(2), prox.L1(2)], [4e6, 4], start=first)
+    np.testing.assert_allclose(again.x, first.blocks)
+
+
+def test_the_problem_has_two_blocks_and_no_negative_share():
+    problem = Allocation([prox.Power(3, 2)], 2)
+    assert [len(problem.blocks), *problem.blocks_at([2.0])] == [2, 2, 0]
+    assert allocate([prox.Power(3, 2)], 2, start=[2.0]).x.tolist() == [2]
+    cost, own = problem.blocks[0].function, prox.Power(3, 2)
+    assert [cost(np.array([x])) for x in (-1e-9, 0, 2)] == [np.inf, 0, 12]
+    assert (repr(cost), cost.strong_convexity) == (repr(own.fitted((1,))), own.strong_convexity)
+    assert len(Allocation(PLANTS, SUPPLY).blocks_at(SHARES)) == 3
+
+
+@pytest.mark.parametrize(("costs", "supply"), [([OwnSquare(1)] * 2, 1), (PLANTS, -0.5)])
+def test_an_exact_optimum_is_refused_where_there_is_none_to_find(costs, supply):
+    problem = Allocation(costs, supply)
+    assert problem.suggest_method() is None and problem.is_infeasible == (supply < 0)
+    with pytest.raises(ValueError, match="needs feasible costs"):
+        problem.optimum()
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
+def test_a_cost_that_couples_resources_is_found_in_any_units(unit):
+    with pytest.raises(ValueError, match="couples them"):
+        Allocation([prox.Zero(), prox.GroupL1(1.0)], [unit, 2 * unit])
+    assert not Allocation([OwnSquare(unit), OwnCap()], [0, 0]).is_infeasible

@@ -11,8 +11,8 @@ from admmlib.apps.regression.kernels.active_set import follow_weights
 from admmlib.apps.regression.objective import Point, Regression
 from admmlib.support.checks import Array
 
-# Derived: a few roundings of a diagonal of ones.
-FIRST_SHIFT = 1e-15
+# Set by hand: the first shift of a diagonal of ones is a few roundings, and it grows so fast.
+FIRST_SHIFT, SHIFT_GROWTH = 1e-15, 10
 
 
 class ActiveSet:
@@ -59,4 +59,4 @@ def _cholesky(gram: Array) -> Array:
         lower, failed = scipy.linalg.lapack.dpotrf(shifted.T, lower=1, clean=0, overwrite_a=1)
         if not failed:
             return np.asarray(lower.T)
-        shift *= 10
+        shift *= SHIFT_GROWTH

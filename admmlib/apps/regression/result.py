@@ -11,6 +11,8 @@ from admmlib.support.checks import Array
 
 # Set by hand: how many columns a plot names, and how many characters of each name it shows.
 MOST_NAMED, LONGEST_NAME = 8, 24
+# Set by hand: errors that span more than this factor get a logarithmic axis.
+WIDE_RANGE = 10
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
@@ -75,7 +77,7 @@ class Validation:
         ax.plot(self.weights, self.error, label=f"mean of {len(self.fold_errors)} folds")
         band = self.error - spread, self.error + spread
         ax.fill_between(self.weights, *band, alpha=0.2, label="± standard error")
-        if self.error.max() > 10 * self.error.min() > 0:
+        if self.error.max() > WIDE_RANGE * self.error.min() > 0:
             ax.set_yscale("log")
         ax.set_ylabel("held-out mean squared error")
 

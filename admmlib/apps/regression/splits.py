@@ -10,7 +10,7 @@ from admmlib.core.result import warn_unused
 from admmlib.operators import Operator
 from admmlib.support.checks import Array, whole_number
 
-# scikit-learn's default too.
+# Set by hand, as scikit-learn's default.
 FOLDS = 5
 
 

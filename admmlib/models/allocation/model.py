@@ -15,17 +15,16 @@ from admmlib.released import moved_names
 from admmlib.support.checks import Array, Shape, real_array
 
 __getattr__ = moved_names(__name__)
+# Set by hand: the steps at which a cost is probed, and the relative change that shows a coupling.
+PROBED_STEPS, COUPLED = np.logspace(-12, 12, 9), 1e-6
 
 
 class OnNonnegative(Function):
     """A sum over entries, restricted to x ≥ 0. In one dimension that only clips the prox."""
 
     def __init__(self, cost: Function) -> None:
-        self.cost, self.is_entrywise, self.strong_convexity = (
-            cost,
-            cost.is_entrywise,
-            cost.strong_convexity,
-        )
+        self.cost, self.is_entrywise = cost, cost.is_entrywise
+        self.strong_convexity = cost.strong_convexity
 
     def value_at(self, x: Array) -> float:
         return np.inf if (x < 0).any() else self.cost.value_at(x)
@@ -112,9 +111,9 @@ def _couples_entries(function: Function, supply: Array) -> bool:
     """Whether moving half of a point's entries moves the prox of the others, at any scale."""
     rng, size = np.random.default_rng(0), np.abs(supply).max() or 1.0
     point = size * rng.random(supply.shape)
-    for step in np.logspace(-12, 12, 9):
+    for step in PROBED_STEPS:
         kept = rng.permutation(supply.size).reshape(supply.shape) % 2 == 0
         before, after = (function.prox(x, step) for x in (point, np.where(kept, point, 3 * point)))
-        if np.max(np.abs(after - before)[kept]) > 1e-6 * (size + np.abs(before).max()):
+        if np.max(np.abs(after - before)[kept]) > COUPLED * (size + np.abs(before).max()):
             return True
     return False

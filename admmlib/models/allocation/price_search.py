@@ -10,11 +10,12 @@ from admmlib.methods import Method
 from admmlib.prox import Function
 from admmlib.support.checks import Array
 
-# These are derived from float64: the square of any price stays in its range.
+# Derived from float64: the square of any price stays in its range.
 LOWEST_PRICE, HIGHEST_PRICE = 1e-120, 1e120
-# From this many supplies away, a prox's pull towards its point is lost in rounding.
+# Derived too: from this many supplies away, a prox's pull towards its point is lost in rounding.
 REACH = 2.0**50
-ROUNDING = 1e-14
+# Set by hand: the share of the supply that is rounding in a sum of shares, and in a final check.
+ROUNDING, CLEARED = 1e-14, 1e-12
 
 
 def _bits(number: float) -> int:
@@ -48,7 +49,7 @@ class Market:
         """Whether each resource is optimal to rounding, at its own scale."""
         moved = self._proxes(shares + np.sign(prices) * self.scale, self._step(prices)) - shares
         errors = np.abs(moved).sum(axis=0) + np.abs(shares.sum(axis=0) - self.supply)
-        return bool(np.all(errors <= 100 * ROUNDING * self.scale))
+        return bool(np.all(errors <= CLEARED * self.scale))
 
     def clear(self) -> tuple[Array, Array]:
         """The optimal shares and prices, by bisection down to neighbouring floats."""
@@ -65,7 +66,7 @@ class Market:
         missing, jump = self.supply - less.sum(axis=0), (more - less).sum(axis=0)
         part = np.divide(missing, jump, out=np.zeros_like(jump), where=jump > 0).clip(0, 1)
         shares = np.minimum(less + part * (more - less), np.maximum(less, more)) * (self.supply > 0)
-        if not np.all(np.abs(shares.sum(axis=0) - self.supply) <= 100 * self._slack):
+        if not np.all(np.abs(shares.sum(axis=0) - self.supply) <= CLEARED * np.abs(self.supply)):
             raise ValueError(f"a marginal cost is beyond ±{HIGHEST_PRICE:g}; use larger units")
         return shares, _price(np.where(high > 0, low, high))
 

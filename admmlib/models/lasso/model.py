@@ -12,10 +12,6 @@ from admmlib.prox import L1, LeastSquares, SquaredDistance
 from admmlib.support.checks import Array, one_of
 
 
-def half_square(vector: Array) -> float:
-    return float(np.vdot(vector, vector)) / 2
-
-
 class NonnegativeL1(L1):
     """Σ weight·x, for x ≥ 0."""
 
@@ -63,6 +59,6 @@ class Lasso(Problem):
             for part in (np.reshape(x, A.in_shape), A.adjoint(residual), self.weight)
         )
         positive = isinstance(self.blocks[1].function, NonnegativeL1)
-        misfit = half_square(residual)
+        misfit, null_misfit = (float(np.vdot(r, r)) / 2 for r in (residual, b))
         gap = duality_gap(x, correlations, misfit, 1.0, weights, 0.0, weights, positive)
-        return gap / (half_square(b) or 1.0)
+        return gap / (null_misfit or 1.0)

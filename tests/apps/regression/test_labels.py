@@ -39,3 +39,12 @@ def test_the_command_prints_to_a_stream_of_text(tmp_path):
     assert pd.read_csv(io.StringIO(printed.getvalue())).iloc[:, 1].tolist() == pytest.approx(
         [2] * 3
     )
+
+
+@pytest.mark.filterwarnings("error")
+def test_labels_that_say_nothing_are_passed_over():
+    assert lasso(A, B.set_axis([9, 2, 1, 0]), pd.Series([0, 1, 9])).x == pytest.approx([3, 2, 0])
+    weights = pd.Series({"c": 0, "b": 1, "a": 9})
+    assert lasso(A.to_numpy(), B[::-1], weights).x == pytest.approx([0, 2, 0])
+    with pytest.warns(UserWarning, match=r"give sample_weight.loc"):
+        lasso(A, B, 1, sample_weight=B[::-1])

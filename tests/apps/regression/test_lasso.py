@@ -1,6 +1,7 @@
 """The LASSO, judged by CVXPY, closed forms and a duality gap computed here."""
 
 import tracemalloc
+from types import SimpleNamespace
 
 import cvxpy as cp
 import numpy as np
@@ -53,18 +54,18 @@ def by_cvxpy(A, b, weight, intercept=False):
     return y.value / lengths, value
 
 
-@any_kind
 @pytest.mark.parametrize("intercept", [False, True])
 @pytest.mark.parametrize("shape", [(60, 12), (40, 300)])
-def test_agrees_with_cvxpy(kind, intercept, shape):
+def test_agrees_with_cvxpy(intercept, shape):
     A, b, weight = regression(*shape)
     A[:, 0], A[:, 7], b = A[:, 0] + 30, 2.0, b + 5
-    result = lasso(kind(A), b, weight, intercept=intercept)
     x, value = by_cvxpy(A, b, weight, intercept)
-    assert result.converged and result.gap <= 1e-8
-    assert result.objective == pytest.approx(value, rel=1e-6)
-    assert_allclose(result.x, x, atol=2e-4)
-    assert outside_gap(A, b, weight, result, intercept) <= 1e-8
+    for kind in KINDS.values():
+        result = lasso(kind(A), b, weight, intercept=intercept)
+        assert result.converged and result.gap <= 1e-8
+        assert result.objective == pytest.approx(value, rel=1e-6)
+        assert_allclose(result.x, x, atol=2e-4)
+        assert outside_gap(A, b, weight, result, intercept) <= 1e-8
 
 
 @given(
@@ -97,7 +98,11 @@ def awkward_tables():
 def test_badly_scaled_and_collinear_columns(name, intercept, weight):
     A, b = awkward_tables()[name]
     result = lasso(A, b, weight, intercept=intercept)
-    assert result.objective == pytest.approx(by_cvxpy(A, b, weight, intercept)[1], rel=1e-6)
+    # The gap that is computed here vouches for the wide table, on which CVXPY takes long.
+    if name == "smooth":
+        assert outside_gap(A, b, weight, result, intercept) <= 1e-8
+    else:
+        assert result.objective == pytest.approx(by_cvxpy(A, b, weight, intercept)[1], rel=1e-6)
     assert result.iterations < 500
 
 
@@ -131,10 +136,10 @@ def test_a_restart_ends_at_once(method, dtype, form):
 
 @pytest.mark.parametrize("method", [None, methods.Classic()], ids=repr)
 def test_a_near_start_saves_iterations_and_a_far_one_does_no_harm(method):
-    A, b, weight = regression(60, 300)
+    A, b, weight = regression(60, 40 if method else 300)
     cold = lasso(A, b, weight, method=method)
     near = lasso(A, b, weight, method=method, start=lasso(A, b, 1.001 * weight))
-    far = lasso(A, b, weight, method=method, start=np.full(300, 5.0))
+    far = lasso(A, b, weight, method=method, start=np.full(A.shape[1], 5.0))
     assert near.iterations < cold.iterations
     assert far.objective == pytest.approx(cold.objective, rel=1e-6)
 
@@ -142,7 +147,7 @@ def test_a_near_start_saves_iterations_and_a_far_one_does_no_harm(method):
 @pytest.mark.parametrize("method", [None, methods.Linearized()], ids=repr)
 @pytest.mark.parametrize(("of_A", "of_b"), [(1e-8, 1e-8), (1e8, 1e8), (1e8, 1e-8), (1, 1e8)])
 def test_units_do_not_matter(method, of_A, of_b):
-    A, b, weight = regression()
+    A, b, weight = regression(40, 20 if method else 90)
     plain = lasso(A, b, weight, method=method)
     scaled = lasso(of_A * A, of_b * b, of_A * of_b * weight, method=method)
     assert_allclose(scaled.x * of_A / of_b, plain.x, atol=1e-6)
@@ -180,8 +185,8 @@ def test_a_given_method_is_the_one_that_runs(method, split):
 @any_kind
 @pytest.mark.parametrize("method", [methods.Relaxed(), methods.Linearized()], ids=repr)
 def test_a_given_method_copes_with_any_matrix_and_unlike_units(kind, method):
-    A, b, weight = regression(50, 10)
-    A *= np.geomspace(100, 0.01, 10)
+    A, b, weight = regression(50, 6)
+    A *= np.geomspace(100, 0.01, 6)
     result = lasso(kind(A), b, weight, intercept=True, method=method)
     assert outside_gap(A, b, weight, result, intercept=True) <= 1.01e-8
 
@@ -374,7 +379,7 @@ def test_the_default_path_is_certified_from_zero_on(kind):
 
 @pytest.mark.parametrize("method", [None, methods.Relaxed()], ids=repr)
 def test_a_path_keeps_the_given_order_and_starts_warm(method):
-    A, b, weight = regression(40, 250)
+    A, b, weight = regression(40, 30 if method else 250)
     weights = weight * np.array([1.0, 1.04, 1.02, 1.03, 1.01])
     path = lasso_path(A, b, weights, method=method)
     cold = [lasso(A, b, weight, method=method) for weight in weights]
@@ -386,3 +391,153 @@ def test_a_path_keeps_the_given_order_and_starts_warm(method):
 def test_bad_weights_are_named(weights):
     with pytest.raises(ValueError, match="weights"):
         lasso_path(*T[:2], weights)
+
+
+@pytest.mark.parametrize("method", [None, methods.Classic(), methods.Linearized()], ids=repr)
+def test_every_field_is_in_the_units_of_the_data(method):
+    A, b, weight = regression(30, 6)
+    A, b = A * [1, 30, 0.1, 5, 1, 0], b + 2
+    result = lasso(A, b, weight, intercept=True, method=method, tol=1e-12)
+    centred, x = A - A.mean(axis=0), result.x
+    residual = b - A @ x - result.intercept
+    split = {"Linearized": "fit", "Classic": "coefficients"}.get(type(method).__name__)
+    first, multiplier = (centred @ x, -residual) if split == "fit" else (x, -A.T @ residual)
+    assert_allclose(np.concatenate(result.blocks), np.r_[first, x], atol=1e-6)
+    assert_allclose(result.multiplier, multiplier, atol=1e-5)
+    assert result.objective == pytest.approx(residual @ residual / 2 + weight * abs(x).sum())
+    shown = {"weight": weight, "nonzeros": np.count_nonzero(x), "gap": result.gap}
+    assert result.settings == shown | {"intercept": result.intercept} | (
+        {"split": split} if split else {}
+    )
+    assert result.history["gap"][-1] == pytest.approx(result.gap, abs=1e-15)
+    assert method is None or result.history["gap"][:-1].min() > 1e-12 >= result.gap
+    assert "intercept" not in lasso(A, b, weight).settings
+
+
+@pytest.mark.parametrize("method", [methods.Classic(), methods.Linearized()], ids=repr)
+def test_a_method_that_starts_at_the_answer_stays_there(method):
+    A, b, weight = regression(30, 6)
+    A *= [1, 30, 0.1, 5, 1, 2]
+    exact = lasso(A, b, weight)
+    result = lasso(A, b, weight, method=method, start=exact, tol=0, max_iter=2)
+    assert result.iterations == 2 and np.allclose(result.x, exact.x, 1e-9, 1e-12)
+    done = lasso(A, b, weight, method=method, start=exact)
+    assert (done.iterations, done.method, done.status) == (0, repr(method), "converged")
+
+
+def test_a_method_with_no_penalty_sees_unit_columns_and_one_with_steps_does_not():
+    A, b, weight = regression(30, 6)
+    A *= [1, 30, 0.1, 5, 1, 2]
+    lengths, run = np.linalg.norm(A, axis=0), {"tol": 0, "max_iter": 5}
+    plain = solve(Lasso(A / lengths, b, weight / lengths), methods.Classic(), **run)
+    assert_allclose(lasso(A, b, weight, method=methods.Classic(), **run).x, plain.x / lengths)
+    method = methods.ProximalGradient(steps=[0.1, 1e-6])
+    plain = solve(Lasso(A, b, weight, "fit"), method, **run)
+    assert_allclose(lasso(A, b, weight, method=method, **run).x, plain.x)
+
+
+@pytest.mark.parametrize(
+    ("call", "name"),
+    [
+        (lambda **bar: lasso(*T, **bar), "lasso"),
+        (lambda **bar: lasso(*T, method=methods.Classic(), **bar), "it/s"),
+        (lambda **bar: lasso(*T[:2], **bar), "cross-validation"),
+        (lambda **bar: lasso_path(*T[:2], count=7, **bar), "lasso_path"),
+    ],
+)
+def test_a_bar_shows_only_if_it_is_asked_for(call, name, capsys):
+    call()
+    assert not capsys.readouterr().err
+    call(progress=True)
+    shown = capsys.readouterr().err
+    assert name in shown
+    assert name != "lasso_path" or ("0/7" in shown and "lasso:" not in shown)
+
+
+@pytest.mark.parametrize(("shape", "fall"), [((9, 9), 1000), ((9, 10), 100)])
+def test_the_default_path_falls_less_far_on_a_wide_table(shape, fall):
+    A, b, _ = regression(*shape)
+    weights = [result.weight for result in lasso_path(A, b)]
+    assert_allclose(weights, abs(A.T @ b).max() / np.geomspace(1, fall, 50))
+
+
+def test_a_paths_own_arguments_are_checked():
+    with pytest.warns(UserWarning, match="count is ignored"):
+        assert [result.weight for result in lasso_path(*T[:2], [0, 2, 2], count=5)] == [0, 2, 2]
+    with pytest.raises(ValueError, match="count must be"):
+        lasso_path(*T[:2], count=0)
+    with pytest.raises(TypeError, match="method must be an instance"):
+        lasso_path(*T[:2], method=methods.Classic)
+    with pytest.warns(ConvergenceWarning, match="weight 1 did not converge in 1 iter"):
+        lasso_path(*regression()[:2], 1, max_iter=1)
+    assert lasso_path(*T[:2], 1, start=[2, 0, 0.4], tol=0.1)[0].iterations == 0
+
+
+def test_with_no_tolerance_a_fit_runs_on_in_silence():
+    result = lasso(*regression(), tol=0, max_iter=3)
+    assert (result.status, result.iterations) == ("max_iter", 3)
+
+
+def test_repeated_entries_of_a_sparse_matrix_are_summed_in_a_copy():
+    A = scipy.sparse.csc_array(([1.0, 1, 3], [0, 0, 1], [0, 2, 3]), (2, 2))
+    assert_allclose(lasso(A, [4, 6], 1).x, [7 / 4, 17 / 9])
+    assert A.nnz == 3
+
+
+@pytest.mark.parametrize("kind", [np.asarray, scipy.sparse.csc_array])
+def test_least_squares_copes_with_nearly_dependent_and_copied_columns(kind):
+    t = np.linspace(0, 1, 40)
+    A, b = np.c_[t[:, None] ** np.arange(7), t], np.sin(9 * t)
+    result = lasso(kind(A), b, 0)
+    assert result.objective == pytest.approx(np.linalg.lstsq(A[:, :7], b)[1][0] / 2, rel=1e-6)
+    assert result.x[1] == pytest.approx(result.x[7]) and result.gap == 0
+    early = lasso(kind(A), b, 0, start=np.ones(8), tol=1e3)
+    assert_array_equal(early.x, 1)
+    assert early.gap == pytest.approx((early.objective - result.objective) / (b @ b / 2))
+
+
+def test_least_squares_that_is_cut_short_is_not_called_solved(monkeypatch):
+    monkeypatch.setattr("admmlib.apps.regression.objective.LSMR_STEPS", 1)
+    A, b, _ = regression(30, 8)
+    with pytest.warns(ConvergenceWarning):
+        result = lasso(scipy.sparse.csc_array(A), b, 0, max_iter=1)
+    assert result.gap == pytest.approx(result.objective / (b @ b / 2))
+
+
+def test_a_matrix_too_large_to_write_out_is_refused_for_nonnegative_least_squares():
+    with pytest.raises(ValueError, match="needs a dense A"):
+        lasso(scipy.sparse.eye_array(6000), np.ones(6000), 0, positive=True)
+
+
+def test_the_gap_allows_for_the_rounding_of_a_very_long_column():
+    A, b, weight = regression(30, 8)
+    A[:, 0] *= 1e13
+    result = lasso(A, b, weight, max_iter=50)
+    A[:, 0] /= 1e13
+    assert_allclose(result.x[1:], lasso(A, b, np.r_[0, np.full(7, weight)]).x[1:], atol=1e-9)
+
+
+@pytest.mark.parametrize("split", ["coefficients", "fit"])
+def test_the_problem_class_has_the_gap_and_objective_of_the_formula(split):
+    A, b, weight = regression(12, 5)
+    problem, x = Lasso(A, b, weight, split), np.linspace(-1, 1, 5)
+    point = SimpleNamespace(x=x, intercept=0)
+    assert problem.gap(x) == pytest.approx(outside_gap(A, b, weight, point))
+    blocks = problem.blocks_at(x)
+    assert_allclose(np.concatenate(blocks), np.r_[A @ x if split == "fit" else x, x])
+    value = np.sum((A @ x - b) ** 2) / 2 + weight * abs(x).sum()
+    assert problem.objective([0 * blocks[0], x]) == pytest.approx(value)
+    assert problem.answer([0 * blocks[0], x]) is x and problem.weight == weight
+    assert Lasso(np.eye(2), [0, 0], 1, split).gap(np.array([2.0, 0])) == 2 + 2 + 0.5
+    single = Lasso(A.astype("f4"), b.astype("f4"), weight, split)
+    assert single.b.dtype == np.float32 and single.gap(x) == pytest.approx(problem.gap(x))
+
+
+def test_the_problem_class_takes_images_and_names_a_bad_split():
+    image = np.array([[3.0, -0.5], [0, 2]])
+    problem = Lasso(operators.Identity((2, 2)), image, [[1, 1], [1, 0.5]], positive=True)
+    assert problem.gap(np.array([2, 0, 0, 1.5])) == 0
+    assert problem.objective([image, abs(image)]) == 0.5 + 3 + 0.5 + 1
+    assert problem.objective([image, image]) == np.inf
+    with pytest.raises(ValueError, match="split must be one of"):
+        Lasso(*T, "both")

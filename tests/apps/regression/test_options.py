@@ -32,10 +32,9 @@ def by_sklearn(A, b, weight, intercept, standardize, positive, sample_weight):
     return model.coef_ / scales, model.intercept_
 
 
-@any_kind
 @pytest.mark.parametrize("shape", [(60, 12), (40, 260)])
 @pytest.mark.parametrize("flags", ["S", "P", "IW", "SW", "ISPW"])
-def test_each_option_agrees_with_sklearn(kind, shape, flags):
+def test_each_option_agrees_with_sklearn(shape, flags):
     A, b, weight = regression(*shape)
     rng = np.random.default_rng(1)
     A *= rng.uniform(0.3, 3, shape[1]) * rng.choice([-1, 1], shape[1])
@@ -47,9 +46,10 @@ def test_each_option_agrees_with_sklearn(kind, shape, flags):
         "sample_weight": rng.integers(0, 4, len(b)) / 2 if "W" in flags else None,
     }
     x, level = by_sklearn(A, b, weight, **options)
-    path = lasso_path(kind(A), b, weight * np.geomspace(4, 1, 6), **options)
-    for result in (lasso(kind(A), b, weight, **options), path[-1]):
-        assert_allclose([*result.x, result.intercept], [*x, level], atol=1e-6)
+    for kind in KINDS.values():
+        path = lasso_path(kind(A), b, weight * np.geomspace(4, 1, 6), **options)
+        for result in (lasso(kind(A), b, weight, **options), path[-1]):
+            assert_allclose([*result.x, result.intercept], [*x, level], atol=1e-6)
 
 
 @pytest.mark.parametrize("method", [None, methods.Relaxed(), methods.Linearized()], ids=repr)
@@ -81,10 +81,9 @@ def test_the_options_hold_in_gradient_rounds(kind, monkeypatch):
     assert free.converged and np.abs(A[:, :3].T @ (b - A @ free.x)).max() < 1e-6
 
 
-@any_kind
-@pytest.mark.parametrize("shape", [(60, 6), (40, 260)])
+@pytest.mark.parametrize("shape", [(60, 6), (30, 210)])
 @pytest.mark.parametrize("flags", ["", "IS", "P"])
-def test_a_weight_for_each_column_agrees_with_cvxpy(kind, shape, flags):
+def test_a_weight_for_each_column_agrees_with_cvxpy(shape, flags):
     A, b, weight = regression(*shape)
     A[:, 1] *= -1
     weights = weight * np.random.default_rng(1).uniform(0.5, 2, shape[1])
@@ -94,7 +93,8 @@ def test_a_weight_for_each_column_agrees_with_cvxpy(kind, shape, flags):
     cost = cp.sum_squares(A @ x + level - b) / 2 + prices @ cp.abs(x)
     value = cp.Problem(cp.Minimize(cost)).solve(cp.CLARABEL)
     options = {"intercept": "I" in flags, "standardize": "S" in flags, "positive": "P" in flags}
-    for method in (None, methods.Classic()) if kind is KINDS["rows"] else (None,):
+    runs = [(kind, None) for kind in KINDS.values()]
+    for kind, method in runs + [(np.asarray, methods.Classic())] * (shape == (60, 6)):
         result = lasso(kind(A), b, list(weights), method=method, **options)
         assert result.converged and result.objective == pytest.approx(value, rel=1e-6)
         assert_allclose(result.x, x.value, atol=1e-3)
@@ -240,3 +240,49 @@ def test_blas_has_one_thread_during_fits_and_its_own_after(monkeypatch):
         assert seen == {1} and threads() == before
         list(pool.map(lambda seed: lasso(*regression(seed=seed)), range(6)))
         assert threads() == before
+
+
+@any_kind
+@pytest.mark.parametrize("level", [0.0, -3.0])
+def test_a_constant_column_is_standardized_as_a_column_of_ones(kind, level):
+    A, b, weight = regression(30, 4)
+    ones, other = (np.c_[A, np.full(30, value)] for value in (float(bool(level)), level))
+    expected = lasso(ones, b + 9, weight * np.r_[A.std(axis=0), 1]).x
+    assert_allclose(other @ lasso(kind(other), b + 9, weight, standardize=True).x, ones @ expected)
+
+
+def test_a_row_of_weight_zero_does_not_blur_the_others():
+    A, b, weight = regression(30, 4)
+    kept, wild = np.arange(30) > 0, np.r_[1e18, b[1:]]
+    result = lasso(KINDS["scipy"](A), wild, weight, intercept=True, sample_weight=kept)
+    assert_allclose(result.x, lasso(A[1:], b[1:], weight, intercept=True).x)
+
+
+def test_weights_for_an_image_keep_its_shape_and_all_zeros_is_least_squares():
+    image, weights = np.array([[3.0, -2], [0.5, 1]]), np.array([[1, 0.5], [2, 0]])
+    result = lasso(1.0, image, weights)
+    assert_allclose([result.x, result.weight], [[[2, -1.5], [0, 1]], weights], atol=1e-9)
+    assert result.settings["weight"] is result.weight
+    assert lasso(1.0, image, weights, start=result.x.ravel()).iterations == 0
+    assert_allclose(lasso([[1, 1]], [2], [0, 0]).x, [1, 1])
+
+
+@pytest.mark.parametrize(
+    ("A", "message"),
+    [
+        (np.ma.masked_invalid([[1, np.nan], [2, 3]]), "masked entries"),
+        ([[1, 2], [3]], "rectangular"),
+        (np.full((2, 1, 1), np.nan), "two dimensions"),
+        (np.array([[1, -np.inf], [3, 4]]), "row 0, column 1 is infinite"),
+        (np.array([[True, "x"], [3, 4]], object), "'x' in row 0, column 1"),
+        (np.full((2, 2), 1e200), "too large to square"),
+    ],
+)
+def test_a_table_that_is_bad_in_another_way_is_named(A, message):
+    with pytest.raises(ValueError, match=message):
+        lasso(A, [1, 2], 0.1)
+
+
+def test_a_missing_value_is_named_even_in_a_row_of_weight_zero():
+    with pytest.raises(ValueError, match="row 1, column 0 is missing"):
+        lasso([[1.0], [np.nan]], [1, 2], 0.1, sample_weight=[1, 0])

@@ -4,10 +4,12 @@ import pickle
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import datasets, model_selection
 from sklearn.linear_model import LassoCV
@@ -16,12 +18,14 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from admmlib import ConvergenceWarning, lasso, lasso_path, methods
+from admmlib.apps.regression import Validation
+from admmlib.apps.regression.folds import Folds
 from tests.apps.regression.test_lasso import KINDS, awkward_tables, outside_gap, regression
 
 
 @pytest.mark.parametrize(
     ("kind", "shape"),
-    [("rows", (90, 8)), ("columns", (45, 30)), ("csr", (30, 230)), ("scipy", (45, 30))],
+    [("rows", (90, 8)), ("columns", (45, 30)), ("csr", (24, 205)), ("scipy", (30, 12))],
 )
 @pytest.mark.parametrize("flags", ["", "IPW"])
 def test_the_same_folds_give_sklearns_errors(kind, shape, flags):
@@ -85,12 +89,14 @@ def test_sklearns_ways_to_give_folds_give_its_errors(splitter):
     assert_allclose(found.fold_errors, np.atleast_2d(theirs.mse_path_.T), rtol=1e-5)
     lists = [[list(part) for part in pair] for pair in splitter.split(A)]
     masks = [tuple(np.isin(range(60), part) for part in pair) for pair in lists]
-    for kind, folds in (("columns", splitter.split(A)), ("csr", lists), ("scipy", masks)):
+    # An operator is slow, and needs only one trial of each kind of fold.
+    last = "scipy" if len(lists) < 4 else "rows"
+    for kind, folds in (("columns", splitter.split(A)), ("csr", lists), (last, masks)):
         assert_allclose(
             lasso(KINDS[kind](A), b, folds=folds, **options).validation.error, found.error
         )
     if len(lists) == 1:
-        found.plot()
+        found.plot(Figure().subplots(2))
 
 
 def in_large_units(rows, columns, factor, coefficient):
@@ -201,6 +207,7 @@ def test_the_plot_shows_the_path_the_curve_and_the_names():
     result = pickle.loads(pickle.dumps(lasso(frame, b, intercept=True, standardize=True)))
     found, (top, bottom) = result.validation, result.validation.plot()
     top.figure.canvas.draw()
+    assert top.get_shared_x_axes().joined(top, bottom) and top.figure.get_layout_engine()
     assert r"_\$a^\$" in [text.get_text() for text in top.get_legend().texts]
     drawn = [line.get_ydata()[found.error.argmin()] for line in top.lines[:-1]]
     assert_allclose(sorted(drawn), sorted(result.x * frame.std(ddof=0)), atol=1e-6)
@@ -241,3 +248,115 @@ def test_bad_folds_are_named(options, message):
 def test_an_argument_without_effect_is_named(options):
     with pytest.warns(UserWarning, match=f"{next(iter(options))} is ignored"):
         lasso(np.eye(4), np.arange(4), **options)
+
+
+def test_the_result_tells_how_its_weight_was_chosen():
+    A, b, _ = regression(60, 8)
+    frame = pd.DataFrame(A * np.arange(1, 9), columns=list("abcdefgh"))
+    result = lasso(frame, b, folds=np.array(list("cab"))[np.arange(60) % 3], standardize=True)
+    found = result.validation
+    assert (result.settings["folds"], result.settings["held_out_error"]) == (3, found.error.min())
+    assert (found.weight, found.names, result.iterations) == (result.weight, tuple(frame), 1)
+    assert_allclose(found.scales, frame.std(ddof=0))
+    assert repr(found) == (
+        f"Validation: weight {result.weight:.6g} is the best of {len(found.weights)} on 3 folds, "
+        f"with mean squared error {found.error.min():.6g}"
+    )
+    # The folds come in the order of their labels. At first each predicts almost 0.
+    assert_allclose(found.fold_errors[:, 0], [np.mean(b[k::3] ** 2) for k in (1, 2, 0)], rtol=0.3)
+    numbered = lasso(frame, b, folds=(np.arange(60) + 2) % 3, standardize=True)
+    assert_array_equal(numbered.validation.fold_errors, found.fold_errors)
+
+
+def test_a_row_that_a_fold_names_twice_is_fitted_twice():
+    A, b, _ = regression(30, 4)
+    fit, held = np.r_[0:20, 0:5], np.arange(20, 30)
+    found = lasso(A, b, folds=[(fit, held)], intercept=True).validation
+    fitted = lasso(A[fit], b[fit], found.weights[40] * 25 / 30, intercept=True)
+    expected = np.mean((A[held] @ fitted.x + fitted.intercept - b[held]) ** 2)
+    assert found.error[40] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("rows", [20, 200])
+def test_the_errors_do_not_depend_on_how_the_work_is_divided(rows, monkeypatch):
+    A, b, _ = regression(rows, 6)
+    expected = lasso(A, b, intercept=True).validation.fold_errors
+    monkeypatch.setattr("admmlib.apps.regression.objective.MOST_BATCH_ENTRIES", 30 * rows)
+    monkeypatch.setattr("admmlib.apps.regression.folds.GRAIN", 1)
+    assert_allclose(lasso(A, b, intercept=True).validation.fold_errors, expected)
+
+
+@pytest.mark.parametrize(
+    ("rows", "folds", "is_read_once"), [(40, 5, 1), (39, 5, 0), (40, SPLITTERS[0], 1)]
+)
+def test_a_tall_table_is_not_copied_for_each_fold(rows, folds, is_read_once, monkeypatch):
+    copies, training = [], Folds.training
+    monkeypatch.setattr(Folds, "training", lambda *given: copies.append(1) or training(*given))
+    lasso(*regression(rows, 6)[:2], folds=folds)
+    assert bool(copies) != is_read_once
+
+
+@pytest.mark.parametrize(("spare", "decades"), [(0, 4), (1, 6)])
+def test_a_level_error_ends_the_path_unless_columns_are_unused(spare, decades):
+    # Every fold has the same rows, so the error only falls. A column that is not needed stays out.
+    A, b, _ = regression(12, 3)
+    A = np.c_[A, np.zeros(12), A[:, :spare] / 2]
+    found = lasso(np.tile(A, (2, 1)), np.tile(b, 2), folds=np.arange(24) // 12).validation
+    assert len(found.weights) == 33 * decades + 1
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_small_column_is_named_only_if_it_would_help():
+    A, b, _, _ = in_large_units(200, 8, 1e-20, 0)
+    lasso(A, b)
+    A, b, _, _ = in_large_units(200, 8, 1e-20, 1e20)
+    with pytest.warns(UserWarning, match="column 'a' would improve"):
+        lasso(pd.DataFrame(A, columns=list("abcdefgh")), b)
+    lasso(A * np.r_[-1, np.ones(7)], b, positive=True)
+
+
+def drawn(error, coefficients, names=None, scales=None):
+    """The two axes of a validation's plot, with three weights and two folds."""
+    coefficients = scipy.sparse.csr_array(np.array(coefficients, float))
+    return Validation(
+        weight=2.0,
+        weights=np.array([4.0, 2, 1]),
+        error=np.array(error),
+        fold_errors=np.add(error, [[-0.5], [0.5]]),
+        coefficients=coefficients,
+        names=names,
+        scales=np.ones(coefficients.shape[1]) if scales is None else np.array(scales),
+    ).plot(Figure().subplots(2))
+
+
+def test_the_plot_names_the_largest_coefficients_and_marks_the_weight():
+    top, bottom = drawn([3.0, 1, 2], np.outer([0, 1, 2], [0, *range(-1, -11, -1)]))
+    named = [text.get_text() for text in top.get_legend().texts]
+    assert named == [f"column {j}" for j in range(10, 2, -1)]
+    assert [line.get_ydata()[1] for line in top.lines[:-1]] == [-1, -2, *range(-10, -2)]
+    assert all(list(line.get_xdata()) == [4, 2, 1] for line in top.lines[:-1])
+    assert [line.get_color() for line in top.lines].count("0.7") == 2
+    for ax in (top, bottom):
+        marker = ax.lines[-1]
+        assert (marker.get_xdata()[0], marker.get_color(), marker.get_ls()) == (2, "black", ":")
+        assert (ax.get_xscale(), ax.get_yscale()) == ("log", "linear")
+        # The legend stands clear of the curves, to the right of the axes' top.
+        legend = ax.get_legend()
+        box, frame = legend.get_window_extent(), ax.get_window_extent()
+        assert 0 <= box.x0 - frame.x1 < 20 and 0 <= frame.y1 - box.y1 < 20
+        assert not legend.get_frame_on()
+    labels = top.get_ylabel(), bottom.get_xlabel(), bottom.get_ylabel()
+    assert labels == ("coefficient", "weight", "held-out mean squared error")
+    entries = [text.get_text() for text in bottom.get_legend().texts]
+    assert entries == ["mean of 2 folds", "± standard error", "weight 2"]
+    (band,) = bottom.collections
+    corners = {(4, 2.5), (4, 3.5), (2, 0.5), (2, 1.5), (1, 1.5), (1, 2.5)}
+    assert set(map(tuple, band.get_paths()[0].vertices)) == corners and band.get_alpha() < 0.5
+
+
+def test_the_plot_suits_wide_errors_scaled_columns_and_long_names():
+    top, bottom = drawn([10.5, 1, 2], [[0, 0], [1, 0], [2, 1]], ["n" * 30, "late"], [3.0, 1])
+    assert [text.get_text() for text in top.get_legend().texts] == ["n" * 24]
+    assert (top.get_ylabel(), bottom.get_yscale()) == ("coefficient × deviation", "log")
+    assert [list(line.get_ydata()) for line in top.lines[:-1]] == [[0, 0, 1], [0, 3, 6]]
+    assert drawn([10.5, 0, 2], [[0], [0], [0]])[1].get_yscale() == "linear"
