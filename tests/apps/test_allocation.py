@@ -256,7 +256,7 @@ def test_a_start_is_kept_at_a_price_that_is_not_zero():
 def test_the_problem_has_two_blocks_and_no_negative_share():
     problem = Allocation([prox.Power(3, 2)], 2)
     assert [len(problem.blocks), *problem.blocks_at([2.0])] == [2, 2, 0]
-    assert allocate([prox.Power(3, 2)], 2, start=[2.0]).x.tolist() == [2]
+    assert allocate([prox.Power(3, 2)], 2, start=[2.0]).x == pytest.approx([2], rel=1e-13)
     cost, own = problem.blocks[0].function, prox.Power(3, 2)
     assert [cost(np.array([x])) for x in (-1e-9, 0, 2)] == [np.inf, 0, 12]
     assert (repr(cost), cost.strong_convexity) == (repr(own.fitted((1,))), own.strong_convexity)
