@@ -1,6 +1,6 @@
 """What every model and command does alike: starts, unused arguments, reported settings, flags."""
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -28,9 +28,14 @@ MODELS = {
 }
 
 
+@cache
+def answer(name):
+    return MODELS[name]().x
+
+
 @pytest.mark.parametrize("name", MODELS)
 def test_an_answer_serves_as_a_start(name):
-    x = MODELS[name]().x
+    x = answer(name)
     again = MODELS[name](start=x)
     assert again.converged
     assert np.abs(again.x - x).mean() < 0.01 * np.ptp(x)
@@ -41,7 +46,7 @@ def test_an_answer_serves_as_a_start(name):
 @pytest.mark.parametrize("name", ["solve", "denoise", "remove_impulses", "patch-rank", "g-norm"])
 def test_a_start_moves_the_first_iterate_towards_it(name):
     step = partial(MODELS[name], tol=0, max_iter=1)
-    x = MODELS[name]().x
+    x = answer(name)
     away = x + np.ptp(x) * normal(*x.shape, seed=1)
     assert np.linalg.norm(step(start=x).x - x) < 0.5 * np.linalg.norm(step(start=away).x - x)
 

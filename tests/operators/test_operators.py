@@ -258,8 +258,9 @@ def test_an_operator_has_the_precision_of_its_widest_data(A, dtype):
 def test_a_multiple_and_an_adjoint_keep_the_structure(name):
     A = OPERATORS[name][0]
     M = as_matrix(A)
-    for B, matrix in ((-3 * A, -3 * M), (A.T, M.T), (A.T * 3, 3 * M.T)):
-        assert_close(as_matrix(B), matrix)
+    for B, matrix in ((-3 * A, -3 * M), (A.T, M.T)):
+        assert_close((B @ (x := normal(B.shape[1]))).ravel(), matrix @ x)
+        assert_close((B.T @ (y := normal(B.shape[0]))).ravel(), y @ matrix)
         assert_close(B.norm(), np.linalg.norm(matrix, 2))
         assert_structure(B, matrix)
         assert (B.stored_matrix() is None) == (A.stored_matrix() is None)

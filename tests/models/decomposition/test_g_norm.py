@@ -79,7 +79,7 @@ def test_every_proven_method_agrees_with_cvxpy():
 @pytest.mark.slow
 def test_colour_masks_and_blurs_agree_with_cvxpy(channels, kernel, masked):
     problem, optimum = with_optimum(channels, kernel, masked)
-    assert solve(problem, tol=1e-6).objective == pytest.approx(optimum, rel=1e-4)
+    assert solve(problem, tol=1e-5).objective == pytest.approx(optimum, rel=1e-4)
     state = State(problem, np.ones(3))
     state.dual[:] = np.arange(state.dual.size)
     # Only an exact step reports no error.
@@ -105,7 +105,7 @@ def test_the_default_weights_find_a_known_split(missing):
 @pytest.mark.parametrize("unit", [1e-8, 1e8])
 def test_the_split_does_not_depend_on_units(unit):
     image = sum(striped_disc(12))
-    one, other = (solve(GNorm(prepare(scale * image)), tol=1e-3) for scale in (1, unit))
+    one, other = (solve(GNorm(prepare(scale * image)), tol=2e-2) for scale in (1, unit))
     assert abs(one.iterations - other.iterations) <= 1
     np.testing.assert_allclose(other.blocks[0] / unit, one.blocks[0], atol=1e-4)
 

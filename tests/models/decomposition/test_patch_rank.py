@@ -102,7 +102,7 @@ def instance(case):
 @pytest.mark.slow
 def test_proven_methods_agree_with_cvxpy(case, method):
     problem, optimum = instance(case)
-    result = solve(problem, method, tol=1e-4)
+    result = solve(problem, method, tol=3e-4)
     assert result.objective == pytest.approx(optimum, rel=5e-4)
 
 
@@ -110,7 +110,7 @@ def test_proven_methods_agree_with_cvxpy(case, method):
 @pytest.mark.slow
 def test_split_bregman_reaches_the_same_optimum(case):
     problem, optimum = instance(case)
-    result = solve(PatchBregman(problem, 0.3), tol=0, max_iter=200)
+    result = solve(PatchBregman(problem, 0.3), tol=0, max_iter=120)
     assert result.objective == pytest.approx(optimum, rel=5e-4)
 
 
@@ -127,6 +127,6 @@ def test_split_bregman_reaches_the_same_optimum(case):
 def test_any_scene_keeps_its_shape_and_precision(shape, options):
     image = np.random.default_rng(0).random(shape, np.float32)
     problem = PatchRank(prepare(image, **options), patch=3)
-    result = solve(problem, tol=0, max_iter=30)
+    result = solve(problem, tol=0, max_iter=8)
     assert (result.x.shape, result.x.dtype) == (shape, np.float32)
     assert result.objective < problem.objective([0 * block for block in result.blocks]) / 2

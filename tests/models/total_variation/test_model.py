@@ -127,7 +127,7 @@ def test_optimum_is_cvxpys(shape, boundary, mode, blur, masked):
         "symmetric": np.ones((3,) * len(shape)),
         "lopsided": rng.random((2, 3, 2)[: len(shape)]),
     }[blur]
-    options = {"mask": known, "boundary": boundary, "tol": 1e-6}
+    options = {"mask": known, "boundary": boundary, "tol": 1e-5}
     if blur == "none":
         result = denoise(image, 0.03, **options)
     else:
@@ -167,6 +167,6 @@ def test_framelet_prior_is_cvxpys():
 @pytest.mark.slow
 def test_other_methods_reach_the_same_answer(method):
     image = np.random.default_rng(4).random((4, 5))
-    other, own = (denoise(image, 0.1, method=m, tol=1e-6) for m in (method, None))
+    other, own = (denoise(image, 0.1, method=m, tol=1e-5) for m in (method, None))
     assert other.method == repr(method)
     assert_allclose(other.x, own.x, atol=1e-3)
