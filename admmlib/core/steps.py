@@ -46,20 +46,27 @@ class Penalised:
     ) -> None:
         self.operator, self.groups, self.penalty, self.dtype = operator, groups, penalty, dtype
         self.weights, self.function = weights, function
-        self.is_grouped, self.is_absent = False, [False] * len(groups)
-        # A in pieces (penalty, operator, rows). A penalty is a number, or one for each row.
-        self.pieces: list[tuple[Any, Operator, slice]]
-        if isinstance(operator, Stack) and operator.rows == groups:
-            self.is_grouped, self.is_absent = True, [isinstance(A, Zeros) for A in operator.parts]
-            pieces = zip(penalty.tolist(), operator.parts, groups, strict=True)
-            self.pieces = [piece for piece in pieces if not isinstance(piece[1], Zeros)]
-        elif np.ptp(penalty) == 0:
-            self.pieces = [(float(penalty[0]), operator, slice(None))]
+        self.is_grouped = isinstance(operator, Stack) and operator.rows == groups
+        # A in parts, each with its rows. Those of a Stack that are zero are never touched.
+        self.parts: list[Any] = [(operator, slice(None))]
+        self.is_absent = [False] * len(groups)
+        if isinstance(operator, Stack) and self.is_grouped:
+            self.is_absent = [isinstance(part, Zeros) for part in operator.parts]
+            pairs = zip(operator.parts, groups, strict=True)
+            self.parts = [(part, rows) for part, rows in pairs if not isinstance(part, Zeros)]
+
+    @cached_property
+    def pieces(self) -> list[tuple[Any, Operator, slice]]:
+        """Each part after its penalty: a number, or an array with an entry for each row."""
+        if self.is_grouped or np.ptp(self.penalty) == 0:
+            penalties = self.penalty[np.logical_not(self.is_absent)].tolist()
         else:
-            sizes = [rows.stop - rows.start for rows in groups]
-            self.pieces = [(np.repeat(penalty.astype(dtype), sizes), operator, slice(None))]
-        if weights is not None:
-            self.pieces = [(h * weights[rows], part, rows) for h, part, rows in self.pieces]
+            sizes = [rows.stop - rows.start for rows in self.groups]
+            penalties = [np.repeat(self.penalty.astype(self.dtype), sizes)]
+        return [
+            (h if self.weights is None else h * self.weights[rows], part, rows)
+            for h, (part, rows) in zip(penalties, self.parts, strict=False)
+        ]
 
     @cached_property
     def terms(self) -> list[tuple[float, Operator]]:
@@ -105,7 +112,7 @@ class Penalised:
     def apply(self, x: Array, product: Array) -> None:
         """product = Ax. Rows in which the block plays no part are left as they are."""
         x = kernel_ready(x)
-        for _, part, rows in self.pieces:
+        for part, rows in self.parts:
             part.apply_into(x.reshape(part.in_shape), product[rows].reshape(part.out_shape))
 
     def weighted_adjoint(self, vector: Array, out: Array, factor: float = 1.0) -> None:

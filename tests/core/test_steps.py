@@ -115,8 +115,8 @@ STEPS = {
     "prox, a dense diagonal": (L1, Matrix(np.diag(1 + WEIGHTS.ravel())), [10, 14], ProxStep),
     "prox, stacked": (GROUPS, Stack([EYE, Absent(GRID, (3,)), -2.0]), None, ProxStep),
     "fourier": (fit(BLUR), GRADIENT, None, LinearStep),
-    "fourier, shared transforms": (ZERO, Stack([GRADIENT, -BLUR, 1.0]), None, LinearStep),
-    "cosine, shared transforms": (ZERO, Stack([MIRROR_GRADIENT, MIRROR_BLUR]), None, LinearStep),
+    "fourier, stacked": (ZERO, Stack([GRADIENT, -BLUR, 1.0]), None, LinearStep),
+    "cosine, stacked": (ZERO, Stack([MIRROR_GRADIENT, MIRROR_BLUR]), None, LinearStep),
     "stencil": (NEAR, GRADIENT, None, LinearStep),
     "small side": (fit(WIDE), EYE, None, LinearStep),
     "matrix, unequal penalties": (ZERO, TALL, [15, 25], LinearStep),
@@ -213,3 +213,18 @@ def test_an_iterated_step_is_fista_with_restarts():
 def test_an_equilibrated_variable_is_measured_by_its_column(A, function, metric):
     penalised = Penalised(A, [slice(0, A.shape[0])], np.array([2.0]), np.float64, None, function)
     assert np.round(penalised.metric, 9).tolist() == metric
+
+
+def test_a_prox_for_each_group_needs_no_penalty_for_each_row():
+    size, groups = 50_000, [slice(0, 20_000), slice(20_000, 50_000)]
+    function, (target, x, product) = (
+        prox.Separable([prox.L1()] * 2, [20_000, 30_000]),
+        normal(3, size),
+    )
+    tracemalloc.start()
+    penalised = Penalised(Identity(size), groups, np.array([1.0, 2]), np.float64)
+    penalised.apply(x, product)
+    make_step(function, penalised)(target, x, product)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1.5 * x.nbytes
