@@ -1,10 +1,13 @@
 """A stop rule means the same under every method that it accepts."""
 
+import inspect
+
 import numpy as np
 import pytest
 from numpy.linalg import norm
 
 from admmlib import Block, Problem, methods, prox, solve, stops
+from admmlib.core.state import State
 from tests.judges import normal
 
 A, B, C = (normal(6, 4, seed=seed) for seed in range(3))
@@ -56,3 +59,48 @@ def test_the_absolute_tolerance_is_for_each_entry(absolute, fires):
         callback=lambda state: fired.append(rule(state)),
     )
     assert fired == [False, fires]
+
+
+def after(rule, *products, penalty=(1.0,), multiplier=(0, 0), **notes):
+    """The rule's answer at the last of some iterations that leave these products."""
+    state = State(Problem([Block(prox.Zero(), M) for M in (2.0, 1.0)], [0, 3]), np.array(penalty))
+    state.notes = notes
+    for state.iteration, (first, second) in enumerate(products or [(0, 0)], 1):
+        state.load([np.divide(first, 2), second], np.array(multiplier))
+        fires = rule(state)
+    return fires
+
+
+@pytest.mark.parametrize(("margin", "fires"), [(1.01, True), (0.99, False)])
+def test_each_rule_fires_at_its_published_bound(margin, fires):
+    # The second block moves by 5 to a feasible point; or stays at one that is 5 from feasible.
+    moving, infeasible = [(0, 0), ([-3, -1], [3, 4])], [([3, 7], 0)] * 2
+    for products in moving, infeasible:
+        assert after(stops.change_and_residual(25 * margin), *products) == fires
+    assert after(stops.primal_and_dual(0, 5 / 58**0.5 * margin), *infeasible) == fires
+    assert after(stops.primal_and_dual(0, margin), (0, 0), (0, 0)) == fires
+    # The dual residual is ‖2·7·(3, 4)‖ = 70, and ‖Aᵀλ‖ = 20.
+    rule = stops.primal_and_dual(30 / 2**0.5 * margin, 2 * margin)
+    assert after(rule, *moving, penalty=[7.0], multiplier=[10, 0]) == fires
+    assert after(stops.relative_prediction(2 * margin), relative_change=2) == fires
+    assert after(stops.prediction_change(9 * margin), prediction_change=9) == fires
+    for penalty in [4.0], [0.25]:
+        rule = stops.prediction_change(6 * margin)
+        assert after(rule, penalty=penalty, prediction_change=9, relative_change=1) == fires
+
+
+@pytest.mark.parametrize("kind", [getattr(stops, name) for name in stops.__all__])
+def test_a_negative_tolerance_is_named(kind):
+    names = list(inspect.signature(kind).parameters)
+    for name in names:
+        with pytest.raises(ValueError, match=f"^{name} must not be negative"):
+            kind(**dict.fromkeys(names, 0) | {name: -1})
+
+
+def test_a_rule_about_predictions_names_the_methods_that_make_them():
+    for kind, first in (
+        (stops.relative_prediction, "Substitution"),
+        (stops.prediction_change, "Sequential"),
+    ):
+        with pytest.raises(ValueError, match=f"predicts: {first}, .*[kt]$"):
+            after(kind(1))

@@ -92,3 +92,7 @@ def test_the_first_penalty_is_the_mean_curvature_that_the_constraint_sees():
     blocks = [Block(prox.L1()), Block(near, 2), Block(prox.Quadratic(np.diag([6, 30])))]
     assert from_curvature(Problem(blocks)) == pytest.approx(math.sqrt(8 / 2**2 * 18))
     assert from_curvature(Problem(blocks[:1], [1, 2])) is None
+
+
+def test_a_run_of_no_size_is_not_converged_while_a_step_errs():
+    assert watching(1e-6)(0, 0, 1e-9, 0)[1] is None

@@ -487,8 +487,10 @@ def test_a_picture_s_defects_are_pooled_over_each_group_of_rows():
     problem = Problem([Block(prox.Box(image, image), G)], b := normal(2, 21, 21) * 1e3)
     state = State(problem, np.ones(1))
     state.linearize(0, state.zeros(), 1.0)
-    primal, _ = EntrywiseMonitor(ScaledProblem(problem), state, 1e9, 9, None, True).measure()
-    assert primal == pytest.approx(np.linalg.norm(G @ image - b) / np.linalg.norm(b), rel=1e-4)
+    monitor = EntrywiseMonitor(ScaledProblem(problem), state, 1e9, 9, None, True)
+    _, defect, scale = monitor._conditions()
+    assert_allclose(defect[image.size :], np.linalg.norm(G @ image - b) / b.size**0.5)
+    assert_allclose(scale[image.size :], np.linalg.norm(b) / b.size**0.5, rtol=1e-4)
 
 
 def test_a_ray_must_leave_the_quadratics_flat():
@@ -557,3 +559,59 @@ def test_the_steeper_side_gives_the_slope(function, slope):
 def test_a_single_variable_under_a_function_of_a_whole_vector():
     problem = Problem([Block(prox.SquaredDistance([3.0])), Block(prox.GroupL1(), -1)])
     assert_allclose(solve(problem).x, 2, rtol=1e-5)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+@pytest.mark.parametrize(("gap", "separates"), [(2.1e-7, True), (1.9e-7, False)])
+def test_a_gap_must_be_more_than_a_ten_millionth_of_its_terms(unit, gap, separates):
+    scaled = ScaledProblem(Problem([Block(prox.Box(-unit, unit))], [unit * (1 + gap)]))
+    y = infeasibility.separating_direction(scaled, np.ones(1), 50)
+    assert (y is not None) == separates
+
+
+def test_cleaning_keeps_a_direction_s_zeros_and_moves_it_least():
+    A, units = normal(5, 2), np.array([1, 2, 0.5, 1, 3])
+    v = np.append(0, scipy.linalg.null_space(A[1:].T)[:, 0] + 1e-2 * normal(4))
+    found = infeasibility._into_null_space(v, units, np.ones(2), A.T.dot, A.dot, 50)
+    M = A[1:].T * units[1:]
+    expected = np.append(0, v[1:] / units[1:] - np.linalg.pinv(M) @ (A.T @ v))
+    assert_allclose(found / units, expected / np.abs(expected).max())
+
+
+def test_a_run_s_peak_is_its_own_however_small():
+    monitor = looked_at(Problem([Block(prox.Zero())], [0.04]), [[0.04]], [1e-12], 0)
+    monitor.usual = np.array([3.0, 4.0])
+    assert monitor.measure() == pytest.approx([0, 1e-12 / (1e-5 * 0.01 * 3)])
+
+
+def test_rounding_noise_and_infinite_bounds_tell_no_size():
+    assert scaling._without_noise(np.array([1e-14, 2e-12, -1e-3])).tolist() == [1e-14, 2e-12, -1e-3]
+    assert scaling._without_noise(np.array([9e-11, 2e-10, 1e9])).tolist() == [0, 2e-10, 1e9]
+    part = stacked.Part(prox.Box([-1e19, -9e18, 0], [2, np.inf, 1e-50]), (3,), slice(0, 3))
+    sizes, weights = zip(*scaling._minimiser_and_bounds(part), strict=True)
+    assert np.array(sizes).tolist() == [[0, 0, 0], [0, -9e18, 0], [2, 0, 0]]
+    assert weights == (1, 0.2, 0.2)
+
+
+def test_a_named_method_s_variables_are_judged_by_their_optimality_conditions():
+    # From zero, x = 4/3 minimises ½(x − 4)² + x², and its slope is −8/3 where λ = 0.
+    state = State(Problem([Block(prox.SquaredDistance([4.0]))]), np.array([2.0]))
+    state.minimise(0)
+    monitor = EntrywiseMonitor(ScaledProblem(state.problem), state, 1e9, 9, None, True)
+    point, defect, scale = monitor._conditions()
+    assert_allclose([point, defect], [[4 / 3, 0], [-8 / 3, 4 / 3]])
+    assert scale[0] == 4
+
+
+def test_a_dear_look_comes_at_most_a_twenty_fifth_late(monkeypatch):
+    looks, conditions = [], EntrywiseMonitor._conditions
+    monkeypatch.setattr(
+        EntrywiseMonitor,
+        "_conditions",
+        lambda self: looks.append(self.state.iteration) or conditions(self),
+    )
+    state = State(problem_t(), np.ones(1))
+    monitor = EntrywiseMonitor(ScaledProblem(state.problem), state, 1e9, 999, None, True)
+    for state.iteration in range(100, 110):
+        monitor.measure()
+    assert looks == [100, 104, 108]

@@ -1,11 +1,13 @@
 """The twelve costs: values against their formulas, proxes against 60-digit optimality tests."""
 
+import itertools
 from decimal import Decimal, localcontext
 
 import numpy as np
 import pytest
 
 from admmlib import prox
+from admmlib.kernels import roots
 
 
 def size(rng):
@@ -107,7 +109,7 @@ def test_prox_solves_its_optimality_condition(kind):
 @pytest.mark.parametrize(
     ("cost", "s", "value"),
     [
-        (prox.TwoSlopes(-2, 3), [2, -1], 8),
+        (prox.TwoSlopes(-2, 3), [2, -4], 14),
         (prox.Power(2, 3), [-2], 16),
         (prox.Huber(2, 4), [1, -3], 2 + 16),
         (prox.Huber(0, 4), [5], 0),
@@ -141,6 +143,16 @@ def test_arrays_broadcast_and_float32_stays_in_the_domain(kind):
         assert s.dtype == np.float32 and cost(s) < np.inf
         alone = [kind(*parameters).prox(v[:, 0], step) for parameters in columns]
         np.testing.assert_allclose(s.T, alone, rtol=1e-6)
+
+
+@pytest.mark.parametrize("c", [-1e8, -1e-8, 1e-8, 1e8])
+@pytest.mark.parametrize("b", [0, 1e-8, 1e8])
+def test_newton_sets_out_near_the_root(c, b):
+    # From there a few steps are enough, whatever the sizes.
+    for p, v in itertools.product(np.sign(c) * np.array([0.5, 3]), [-1e8, -1e-8, 1e-8, 1e8]):
+        if root := roots.power_roots(c, p, b, np.array([v]))[0]:
+            assert roots._power_start(c, p, float(b), v) == pytest.approx(root, rel=8, abs=0)
+            assert roots._power_start(c, p, float(b), v) > root / 9
 
 
 def test_nan_passes_through_so_that_divergence_is_seen():

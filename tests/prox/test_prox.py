@@ -387,3 +387,11 @@ def test_a_matrix_function_checks_its_shape_and_passes_nan_on():
 
 def test_a_number_stays_a_plain_float_and_so_leaves_float32_alone():
     assert type(prox.L1(2).weight) is type(prox.Huber(2, 1).kappa) is float
+
+
+def test_float32_entries_are_summed_in_float64():
+    x = np.array([[2**13, 2**-13]], np.float32)
+    for function in prox.L1(), prox.Linear(1), prox.GroupL1():
+        assert function(x) == 2**13 + 2**-13
+    for function in prox.SquaredDistance(0, 2), prox.LeastSquares(1.0, 0 * x, 2):
+        assert function(x) == 2**26 + 2**-26

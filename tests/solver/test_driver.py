@@ -337,3 +337,9 @@ def test_an_overflow_is_reported_by_the_status_alone():
     with pytest.warns(ConvergenceWarning, match="diverged") as caught:
         solve(problem_t(), Exploding(penalty=1))
     assert len(caught) == 1
+
+
+def test_an_unused_argument_gets_an_ordinary_warning():
+    with pytest.warns(UserWarning, match="^gamma is ignored, because") as caught:
+        methods.Substitution(step=0.5, gamma=1)
+    assert [(w.category, w.filename) for w in caught] == [(UserWarning, __file__)]
