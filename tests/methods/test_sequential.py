@@ -221,11 +221,12 @@ def test_the_paper_s_stop_rule_ends_at_the_optimum(penalty):
         (lambda: methods.ProximalGradient((0.001, 1)), r"steps\[1\] < 1"),
         (lambda: methods.ProximalGradient(0.1), "steps must be a pair"),
         (lambda: methods.SplitBregman(0), "sweeps"),
+        (lambda: methods.DoubleSweep(0), "step must be positive"),
     ],
 )
 def test_refusals_name_their_cause(make, message):
     with pytest.raises(ValueError, match=message):
-        solve(mixed(3, inexact=True)[0], make())
+        solve(mixed(3, inexact=True)[0], make(), tol=0, max_iter=1)
 
 
 def test_algorithm_2_refuses_a_block_with_no_error_bound():

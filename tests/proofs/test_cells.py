@@ -239,6 +239,18 @@ class Caches(Stepping):
     iterate = Derives.iterate
 
 
+class Requires(Derives):
+    """Its constructor does not pass `unproven` on."""
+
+    def __init__(self, rule, a=1.0):
+        super().__init__(rule, a)
+        self.require(a < 2, "a < 2")
+
+
+def test_a_cell_may_leave_the_domain_that_a_constructor_requires():
+    assert certify(Requires(abs), over=along("a", 2, 3)).verdict == "diverges"
+
+
 def test_what_a_method_has_cached_is_not_taken_for_the_whole_cell():
     method = Caches(abs)
     assert method.step == 1

@@ -174,15 +174,16 @@ def test_it_leaves_the_method_alone_and_keeps_its_own_copy():
     ("arguments", "error", "message"),
     [
         ({"method": Classic}, TypeError, "an instance"),
-        ({"blocks": 1}, ValueError, "blocks must be"),
+        ({"blocks": 1}, ValueError, "^blocks must be"),
         ({"blocks": 3}, ValueError, "takes two blocks"),
-        ({"history": -1}, ValueError, "history must be"),
+        ({"history": -1}, ValueError, "^history must be"),
         ({"over": {"s": 1}}, ValueError, "over must list"),
         ({"over": [{"s": 1}] * 4}, ValueError, "over must list"),
         ({"over": [{"s": 1}, {"r": 1}]}, ValueError, "the same parameters"),
         ({"over": [{"s": 1}, {"s": np.nan}]}, ValueError, "s in over must be"),
         ({"over": [{"t": 1}, {"t": 2}]}, ValueError, "'t', which is no parameter"),
         ({"over": [{"penalty": 1}, {"penalty": 2}]}, ValueError, "which is no parameter"),
+        ({"left_out": -1}, ValueError, "^left_out must be a whole number"),
         ({"left_out": 1}, ValueError, "left_out must be less"),
     ],
 )

@@ -131,6 +131,13 @@ def test_a_function_must_fall_by_the_whole_residual():
     assert not proves_convergence(multipliers(ONE * 3 / 2, 1), square(least))
 
 
+def test_a_function_must_bound_the_whole_position():
+    """With s = 1, ‖λ‖² − ‖λ − a‖² − ‖a‖² is 2⟨λ − a, a⟩, so no other weight of that fact serves."""
+    for weight, is_proof in [(2, True), (3, False)]:
+        function = square(ONE, ONE)._replace(bounds=((None, 2, weight * ONE),))
+        assert proves_convergence(multipliers(ONE), function) == is_proof
+
+
 def test_each_scheme_and_each_half_needs_its_own_function():
     scheme, cell = multipliers(ONE * 3 / 2), cell_of((0,), (1,))
     good, bad = (Evidence((square(c),)) for c in (2 + X, 1 + X))

@@ -38,6 +38,14 @@ def test_function_values_are_named_and_a_long_function_is_left_out():
         assert ("Q =" in text) == is_shown != (f"form in {rows} vectors" in text)
 
 
+def test_a_projection_is_not_taken_for_its_blocks_product():
+    (scheme,) = saved("gaussian_back")["schemes"]
+    # The memory is λ, the second block's result, and the projection that follows it.
+    memory = [scheme["loop"]["dual"], [0, 0, 0, 0, 1, 0, 0], [0, 0, 0, 0, 0, 0, 1]]
+    schemes = [scheme | {"loop": scheme["loop"] | {"memory": memory}}]
+    assert "a₂ ← a₂′ u₂ ← p₂′" in words(altered("gaussian_back", schemes=schemes))
+
+
 def test_an_example_states_each_cost():
     changes = {"curvatures": [3, None, 2], "start": [1, 2, 3], "growth": 1}
     text = words(altered("direct", example=saved("direct")["example"] | changes))

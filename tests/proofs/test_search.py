@@ -178,6 +178,12 @@ def test_the_first_functions_that_are_offered_are_proofs_in_short_numbers(
     assert all(weight for *_, weight in (*first.values, *first.falls, *first.bounds))
 
 
+def test_a_pivot_is_the_shortest_of_the_large_entries_and_the_last_of_equals():
+    row = dict(enumerate(map(Fraction, ["1", "16", "-3", "3", "7/3"])))
+    assert lyapunov._simple_pivot(row) == 3
+    assert lyapunov._simple_pivot(row | {5: Fraction(2)}) == 5
+
+
 def test_the_unknown_function_has_each_fact_once():
     """Vectors 2 to 5 are two iterations of two blocks."""
     function = lyapunov._function(lyapunov.window_of(scheme_of(0, 1), 1), 1, iter(range(1, 99)))

@@ -136,6 +136,7 @@ def assigned(s, r):
         lambda s, r: np.array([0.25, -0.75]) @ np.stack([r, r]),
         lambda s, r: np.stack([r, -2 * r]).mean(0),
         lambda s, r: np.stack([r, -2 * r]).mean(axis=0),
+        lambda s, r: np.einsum("i,ij", [0.25, -0.75], np.stack([r, r]), optimize=False),
         lambda s, r: np.average(a=np.vstack([r, -r]), weights=[1, 3], axis=0),
         lambda s, r: -r / len(np.stack([r, r])) + np.stack([s.zeros(), r])[0],
         lambda s, r: s.residual_terms(-0.5),
@@ -194,6 +195,7 @@ def test_a_symbol_is_of_the_type_that_it_stands_for():
     state = SymbolicState(2, Cell(), bool)
     assert isinstance(state, methods.State)
     assert isinstance(state.objective, float)
+    assert f"{state.objective:.2f}" == "?"
     assert isinstance(state.operator_norm([0]), float)
 
 
