@@ -26,9 +26,10 @@ def test_a_hessian_joins_the_system(store, wrap):
     assert_close((WIDE.T @ WIDE + 2 * TALL.T @ TALL) @ x + 0.7 * x, rhs, roundings=1e4)
 
 
-def test_the_preconditioner_undoes_the_units_of_the_entries():
-    scales = np.logspace(0, 4, 20)
-    terms = [(2, Diagonal(scales)), (1e-9, as_operator(aslinearoperator(TALL)))]
+@pytest.mark.parametrize("unit", [1e-10, 1])
+def test_the_preconditioner_undoes_the_units_of_the_entries(unit):
+    scales = unit * np.logspace(0, 4, 20)
+    terms = [(2, Diagonal(scales)), (1e-9 * unit**2, as_operator(aslinearoperator(TALL)))]
     equations = NormalEquations(terms, (20,), np.float64)
     equations.most_steps = 1
     np.testing.assert_allclose(equations.solve(2 * scales**2), 1, rtol=1e-4)

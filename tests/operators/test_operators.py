@@ -15,6 +15,7 @@ from admmlib import psf
 from admmlib.operators import (
     Convolution,
     Diagonal,
+    Framelet,
     Gradient,
     Identity,
     Matrix,
@@ -67,6 +68,7 @@ OPERATORS = {
     "even symmetric": (Convolution(np.ones((2, 3)), GRID, boundary="reflect"), None),
     "nearly symmetric": (Convolution([1e-9, 1e-9, 1.000001e-9], 6, boundary="reflect"), None),
     "blur of the mirrored image": (MirroredConvolution(normal(2, 3), GRID), "cosine"),
+    "framelet": (Framelet(5, levels=2), "any"),
     "patches": (Patches((2, 3, 5), 2, ndim=2), "any"),
     "scaled blur": (-0.5 * BLUR, "fourier"),
     "blur's adjoint": (BLUR.T, "fourier"),
