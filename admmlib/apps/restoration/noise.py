@@ -374,7 +374,7 @@ def _energies(pixels: Array, clipped: Array) -> Energies:
     # The middling directions test the estimate, so they too must not choose the patches.
     parts = np.split(energy, [few, 2 * few])
     quiet, middling, loud = (part.sum(axis=0) / max(len(part), 1) for part in parts)
-    share = np.clip(clipped[tame].sum(axis=1), 1e-9, MOST_CLIPPED)
+    share = np.maximum(clipped[tame].sum(axis=1), 1e-9)
     cut = special.ndtri(share)
     mean = cut * share + _density(cut)
     kept = 1 - share + cut * mean - mean**2

@@ -10,8 +10,18 @@ import skimage.data
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
-from admmlib import deblur, decompose, denoise, methods, psf, regularize, remove_impulses
-from admmlib.apps.restoration import quick, tiles
+from admmlib import (
+    deblur,
+    decompose,
+    denoise,
+    methods,
+    operators,
+    prox,
+    psf,
+    regularize,
+    remove_impulses,
+)
+from admmlib.apps.restoration import quick, tiles, weight_search
 from admmlib.apps.restoration.noise import Noise
 from admmlib.apps.restoration.weight_search import least_risk_weight, typical_weight
 from admmlib.models.imaging import prepare
@@ -115,7 +125,7 @@ def test_the_settings_say_what_was_chosen():
     ],
 )
 def test_an_argument_with_no_effect_is_named(call, name):
-    with pytest.warns(UserWarning, match=f"^{name} is ignored"):
+    with pytest.warns(UserWarning, match=f"^{name} is ignored, because (it|with|the|noise_norm) "):
         call()
 
 
@@ -220,7 +230,14 @@ def test_a_few_quick_iterations_come_near_the_minimum(options, most):
 
 
 def test_single_precision_needs_enough_noise_and_ordinary_units():
-    cases = [(1, 2e-4, "f4"), (1, 5e-5, "f8"), (1e10, 1e9, "f8"), (1e-10, 1e-11, "f8")]
+    cases = [
+        (1, 2e-4, "f4"),
+        (1.5e-9, 1, "f4"),
+        (9e8, 1e9, "f4"),
+        (1, 5e-5, "f8"),
+        (1e10, 1e9, "f8"),
+        (1e-10, 1e-11, "f8"),
+    ]
     for unit, least, dtype in cases:
         assert np.dtype(quick.working_type(prepare([0, unit]), least)) == dtype
     assert denoise(NOISY).blocks[0].dtype == np.float32
@@ -241,3 +258,140 @@ def test_tiles_are_parts_of_the_image_from_all_over_it(kernel, side):
     ):
         assert np.ptp(places) >= 0.5 * length
     assert tiles.sample(observed, image.size) is observed
+
+
+@pytest.mark.parametrize(("kernel", "first", "later"), [(None, 10, 6), (KERNEL, 20, 12)])
+def test_the_search_takes_a_few_short_solves(kernel, first, later, monkeypatch):
+    runs = []
+
+    def recorded(problem, start, iterations):
+        runs.append((iterations, start is None))
+        return quick.trial(problem, start, iterations)
+
+    monkeypatch.setattr(weight_search, "trial", recorded)
+    least_risk_weight(TotalVariation, prepare(SMALL, kernel), Noise(0.01))
+    assert runs == 2 * [(first, True)] + (len(runs) - 2) * [(later, False)]
+    assert len(runs) <= 12
+
+
+@pytest.mark.parametrize("model", [denoise, sharpen, remove_impulses, decompose])
+def test_missing_values_of_one_channel_leave_the_others_alone(model):
+    image = np.stack([BLURRED, BLURRED[::-1]], -1)
+    image[3:6, 4:9, 1] = np.nan
+    result = model(image, channel_axis=-1, **FEW)
+    assert_array_equal(result.left_out, np.isnan(image))
+    assert_array_equal(np.isnan(result.x), np.isnan(image))
+
+
+def test_a_huge_fill_value_in_tiny_units_comes_back_with_no_overflow():
+    image = np.where(np.eye(20, 24), -1e300, 1e-200 * SMALL)
+    with np.errstate(all="raise"):
+        assert_array_equal(denoise(image, 1e-202, **FEW).x.diagonal(), -1e300)
+
+
+@pytest.mark.parametrize("unit", [1, 2.0**-400])
+def test_a_bright_source_is_sharpened_but_where_it_saturates(unit):
+    star = np.zeros(TRUTH.shape)
+    star[12, 12] = 1e4
+    image = unit * (BLURRED + ndimage.convolve(star, KERNEL))
+    result = sharpen(image, 1e-3 * unit, boundary="reflect")
+    assert result.x[12, 12] / unit == pytest.approx(1e4, rel=0.2)
+    assert not result.left_out.any()
+    with pytest.warns(UserWarning, match="left blurred"):
+        assert decompose(image, psf=KERNEL, **FEW).left_out[8:17, 8:17].all()
+
+
+def test_regularize_keeps_the_units_of_the_callers_own_parts():
+    b, seen = 2.0**-400 * SMALL, []
+    regularize(1.0, b, 2.0**-400, callback=lambda state: seen.append(state.x.max()))
+    assert 0 < max(seen) < 2.0**-390
+    inside = regularize(1.0, b, 2.0**-400, norm=prox.Box(0, 2.0**-399))
+    assert inside.converged
+
+
+def test_regularize_leaves_out_paint_under_the_kernel_as_given():
+    blur = operators.Convolution(np.fft.ifftshift(KERNEL), TRUTH.shape)
+    image = blur @ TRUTH + 0.002 * GRAIN
+    image[20:23] = 1.5
+    with pytest.warns(UserWarning, match="fftshift$"):
+        assert regularize(blur, image, 5.0).left_out[20:23].all()
+
+
+@pytest.mark.parametrize(
+    ("image", "cause"),
+    [(np.eye(30), "^no noise was found"), (NOISY + 0.1 * GRAIN[:1], "^the noise cannot be told")],
+)
+def test_a_choice_that_cannot_be_trusted_is_named(image, cause):
+    with pytest.warns(UserWarning, match=cause) as caught:
+        denoise(image, **FEW)
+    assert [warning.category for warning in caught] == [UserWarning]
+
+
+def test_a_setting_of_some_channels_counts_as_zero_in_the_others():
+    ramp = np.tile(np.linspace(5, 100, 64), (64, 1))
+    rng = np.random.default_rng(0)
+    image = np.stack([rng.poisson(ramp), ramp + rng.standard_normal(ramp.shape)])
+    assert denoise(image, channel_axis=0, **FEW).settings["gain"] == pytest.approx(0.5, rel=0.2)
+
+
+@pytest.mark.parametrize(
+    ("model", "tol"),
+    [(partial(denoise, weight=0.03), 1e-3), (remove_impulses, 3e-3), (decompose, 3e-3)],
+)
+def test_the_default_tolerance(model, tol):
+    assert model(SMALL).iterations == model(SMALL, tol=tol).iterations
+    assert model(SMALL, tol=10 * tol).iterations < model(SMALL).iterations
+
+
+def test_two_blocks_go_on_from_a_result_as_if_never_stopped():
+    first, whole = (decompose(SMALL, tol=0, max_iter=count) for count in (4, 8))
+    assert_allclose(decompose(SMALL, start=first, **FEW).x, whole.x, atol=1e-9)
+
+
+def test_impulses_are_solved_for_about_the_middle_of_the_range():
+    low, high = (remove_impulses(SMALL + level, **FEW) for level in (0, 100))
+    assert_allclose(high.blocks[0], low.blocks[0], atol=1e-9)
+
+
+@pytest.mark.parametrize(("method", "rises"), [(None, True), (methods.Relaxed(1.8), False)])
+def test_the_penalty_rises_only_for_the_default_method(method, rises):
+    run = partial(denoise, SMALL, 0.03, method=method, tol=0)
+    assert (run(max_iter=9).penalty > run(max_iter=2).penalty) == rises
+
+
+@pytest.mark.parametrize(
+    ("options", "factors"),
+    [({}, [0.35]), ({"psf": KERNEL, "boundary": "reflect"}, [0.7]), ({"psf": KERNEL}, [0.7, 2.5])],
+)
+def test_a_quick_solve_has_its_own_penalties_and_a_blurred_one_starts_near(options, factors):
+    problem = TotalVariation(prepare(BLURRED, **options), 2e-3)
+    first = quick.trial(problem, None, 1)
+    assert_allclose(first.penalty, np.multiply(factors, problem.suggest_penalty()))
+    assert np.std(first.x - TRUTH) < 1.2 * np.std(BLURRED - TRUTH)
+
+
+@pytest.mark.parametrize("power", [-900, 900])
+def test_regularize_works_where_squares_overflow(power):
+    plain, scaled = (regularize(1.0, np.ldexp(SMALL, k), 2.0**k) for k in (0, power))
+    assert_allclose(np.ldexp(scaled.x, -power), plain.x, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("model", "name"),
+    [
+        *((partial(denoise, SMALL), name) for name in ("weight", "gain", "tol", "max_iter")),
+        *((partial(remove_impulses, SMALL), name) for name in ("weight", "noise")),
+        *((partial(decompose, SMALL), name) for name in ("model", "weights", "tol")),
+        *(
+            (partial(regularize, 1.0, SMALL, 1.0), name)
+            for name in ("nu", "tau", "growth", "max_iter", "x_step")
+        ),
+        (partial(regularize, 1.0, SMALL, 0), "tol"),
+        (partial(regularize, b=[1, np.nan], noise_norm=1), "A"),
+        (partial(regularize, 1.0, noise_norm=1), "b"),
+        (partial(denoise, 1e-200 * SMALL, 1e-202), "start"),
+    ],
+)
+def test_an_error_begins_with_the_name_of_its_argument(model, name):
+    with pytest.raises((ValueError, TypeError), match=f"^{name} "):
+        model(**{name: "wrong"})

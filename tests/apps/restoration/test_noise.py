@@ -29,7 +29,9 @@ def measured(image, noise=None, gain=None, **options):
     return measure_noise(prepare(image, **options), noise, gain)
 
 
-@pytest.mark.parametrize("shape", [(6000,), (96, 96), (3, 2000), (20, 22, 24), (8, 9, 10, 11)])
+@pytest.mark.parametrize(
+    "shape", [(6000,), (96, 96), (3, 2000), (1, 20_000), (2, 4000), (20, 22, 24), (8, 9, 10, 11)]
+)
 def test_white_noise_is_measured_beside_edges(shape):
     found = measured(np.indices(shape).sum(axis=0) // 40 + 0.03 * grain(shape))
     assert found.deviation == pytest.approx(0.03, rel=0.05)
@@ -198,6 +200,14 @@ def test_under_a_blur_white_noise_stays_white(name):
 @pytest.mark.parametrize("image", [RAMP[:20, :20], 0 * RAMP[:64, :64]], ids=["small", "flat"])
 def test_too_few_bins_add_no_noise(image):
     assert with_correlated(prepare(image, psf.disk(2)), Noise(0.01)) == Noise(0.01)
+
+
+def test_a_large_image_is_fitted_on_some_bins_of_some_tiles():
+    scene, kernel = np.tile(skimage.data.camera() / 255, (1, 2)), psf.disk(4)
+    image = signal.fftconvolve(scene, kernel, "valid")
+    image += 0.002 * grain(image.shape) + 0.006 * grain(image.shape, 0.7, seed=1)
+    found = with_correlated(prepare(image, kernel), Noise(0.002))
+    assert (found.deviation, found.length) == pytest.approx((np.hypot(0.002, 0.006), 0.7), rel=0.1)
 
 
 def test_a_measured_kernel_for_eight_bits_is_not_trusted_fully():

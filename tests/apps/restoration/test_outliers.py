@@ -1,6 +1,6 @@
 """Which pixels are left out, and which kernels are mended, on both sides of each stated limit."""
 
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 
 import numpy as np
 import pytest
@@ -13,8 +13,9 @@ from admmlib.apps.restoration import outliers
 from admmlib.apps.restoration.given_psf import usable_psf
 from admmlib.apps.restoration.impulses import in_patches, without_impulses
 from admmlib.apps.restoration.preprocessing import PreparedImage
-from admmlib.apps.restoration.symptoms import point_out_ringing
+from admmlib.apps.restoration.symptoms import point_out_ringing, point_out_turned_psf
 from admmlib.models.imaging import prepare
+from benchmarks.cases import shake
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -37,8 +38,12 @@ def prepared(image, kernel=None, mask=None, leave_out=True, with_edges=True):
     return image
 
 
+@contextmanager
 def warns(cause):
-    return pytest.warns(UserWarning, match=cause) if cause else nullcontext()
+    """One plain UserWarning, which a filter on ConvergenceWarning would not hide; or none."""
+    with pytest.warns(UserWarning, match=cause) if cause else nullcontext([]) as caught:
+        yield
+    assert [warning.category for warning in caught] == [UserWarning] * bool(cause)
 
 
 @pytest.mark.parametrize(
@@ -58,6 +63,22 @@ def test_fill_values_and_outliers_lie_so_many_ranges_away(ranges, count, is_wild
     image = sign * np.where(where, 7 + 2 * ranges, RAMP)
     assert_array_equal(prepared(image).left_out[0], where & is_wild)
     assert not prepared(image, leave_out=False).left_out.any()
+
+
+def test_values_that_are_masked_or_missing_set_neither_units_nor_limits():
+    image, known = np.where(CHANCE < 0.1, 1e300, RAMP), CHANCE >= 0.1
+    image[70, 70], image[9, 9], known[70, 70] = 100, np.nan, True
+    found = prepared(image, mask=known)
+    assert found.units.exponent == 0
+    assert_array_equal(found.left_out[0], known & marked(np.s_[[9, 70], [9, 70]]))
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+def test_what_is_too_sharp_does_not_depend_on_the_units_or_on_empty_areas(unit):
+    image = np.pad(BLURRED + 0.02 * GRAIN, [(0, 0), (0, 160)], "edge")
+    image[:, 80:], image[40, 40] = 0.5, 2
+    found = prepared(unit * image, KERNEL).left_out[0, :, :70]
+    assert_array_equal(found, marked(np.s_[40, 40], found.shape))
 
 
 def test_a_drawing_has_no_fill_values_and_a_channel_is_never_all_left_out():
@@ -102,7 +123,7 @@ def test_neighbours_are_those_of_a_mirrored_filter():
 @pytest.mark.parametrize(("width", "reached"), [(1, None), (2, None), (3, np.s_[36:45, 37:46])])
 def test_outliers_that_lie_together_under_a_blur_are_a_source(width, reached):
     image = BLURRED.copy()
-    image[40, 40 : 40 + width] = [1e3, 5, 4][:width]
+    image[40, 40 : 40 + width] = [1e3, 5, 2.2][:width]
     image[10, 10:13] = [1.7, 1.8, 1.9]
     sources = PreparedImage(image, KERNEL, None, None, None, True).sources[0]
     assert_array_equal(sources, marked(reached or np.s_[:0]))
@@ -135,7 +156,9 @@ def test_photon_noise_of_a_bright_area_is_not_too_sharp():
 
 
 @pytest.mark.parametrize("value", [0.0, 0.45, 1.0])
-@pytest.mark.parametrize("where", [np.s_[10:30, 50:52], np.s_[66, 10:40], np.s_[8:20, 5:75]])
+@pytest.mark.parametrize(
+    "where", [np.s_[10:30, 50:52], np.s_[66, 10:40], np.s_[10:60, 66], np.s_[8:20, 5:75]]
+)
 def test_paint_is_left_out_along_its_outline(where, value):
     paint = marked(where)
     found = prepared(np.where(paint, value, BLURRED), KERNEL, with_edges=False)
@@ -169,7 +192,7 @@ def test_a_long_sharp_edge_is_left_out_unless_such_edges_are_everywhere(lines, c
 def test_ringing_goes_both_ways_by_a_tenth_of_the_range(below, above, count, rings):
     x = RAMP.copy()
     x.flat[:count], x.flat[-count:] = below, above
-    with warns(rings and "rings"):
+    with warns(rings and "^the result rings .* image; check psf .* weight=$"):
         point_out_ringing(prepare(RAMP), x)
 
 
@@ -218,6 +241,30 @@ def test_a_stray_must_stand_out_more_where_strays_are_few(height, share, is_foun
     assert valid[75, 12:58].mean() > 0.8
 
 
+@pytest.mark.parametrize("rate", [0.5, 0.8])
+def test_black_and_white_areas_under_dense_impulses_are_told_apart(rate):
+    truth = np.where(marked(np.s_[:, :40]), 9.0, 2.0)
+    image = np.where(rate > CHANCE, np.where(GRAIN > 0, 9, 2), truth)
+    (data,), (valid,), _ = without_impulses(image[None], np.ones((1, 80, 80), bool))
+    assert min(valid[:, :40].mean(), valid[:, 40:].mean()) > 0.25
+    assert np.mean((data == truth)[valid]) > 0.95
+
+
+def test_strays_beside_a_step_are_found_and_the_step_is_not():
+    truth = RAMP / 20 + marked(np.s_[20:23]) + marked(np.s_[50:])
+    where = marked(np.s_[[0, 21, 49, 50, 79], [0, 30, 20, 60, 40]])
+    image = truth + where * (2 + CHANCE)
+    _, (valid,), _ = without_impulses(image[None], np.ones((1, 80, 80), bool))
+    assert_array_equal(~valid[1:, 1:], where[1:, 1:])
+
+
+@pytest.mark.parametrize(("turn", "cause"), [(np.asarray, None), (np.flip, "half a turn")])
+def test_a_kernel_that_is_the_wrong_way_round_is_named(turn, cause):
+    image = ndimage.convolve(SHARP, shake(2, 13)) + 0.002 * GRAIN
+    with warns(cause):
+        point_out_turned_psf(prepare(image, turn(shake(2, 13))), 3e-4)
+
+
 def usable(kernel, space=(40, 40), boundary=None, may_roll=True):
     return usable_psf(kernel, space, boundary, may_roll)
 
@@ -225,7 +272,7 @@ def usable(kernel, space=(40, 40), boundary=None, may_roll=True):
 @pytest.mark.parametrize("kernel", [KERNEL, psf.gaussian(5, 1), np.pad(psf.disk(2), 3)[1:, :]])
 def test_a_kernel_in_the_corner_is_rolled(kernel):
     kernel = kernel / kernel.max()
-    with warns("fftshift, which is applied"):
+    with warns("^psf is centred on its corner, .* numpy.fft.fftshift, which is applied$"):
         assert_allclose(usable(3 * np.fft.ifftshift(kernel)), kernel)
     with warns("fftshift$"):
         assert_allclose(usable(np.fft.ifftshift(kernel), may_roll=False), np.fft.ifftshift(kernel))
@@ -236,6 +283,8 @@ def test_a_kernel_in_the_corner_is_rolled(kernel):
     [
         (np.ones((7, 7)), None),
         (np.eye(7), None),
+        (np.ones((1, 1)), None),
+        (np.ones((2, 30)), None),
         (np.outer(*[0.3 ** np.arange(7)] * 2), "3 pixels from"),
         (marked(np.s_[1, 3], (7, 7)), None),
         (marked(np.s_[0, 3], (7, 7)), "3 pixels from"),
