@@ -276,3 +276,12 @@ def test_a_cost_that_couples_resources_is_found_in_any_units(unit):
     with pytest.raises(ValueError, match="couples them"):
         Allocation([prox.Zero(), prox.GroupL1(1.0)], [unit, 2 * unit])
     assert not Allocation([OwnSquare(unit), OwnCap()], [0, 0]).is_infeasible
+
+
+def test_each_share_is_exact_at_its_own_scale():
+    prices = np.array([1e-30, 1, 1e30])
+    result = allocate([prox.Power(k * prices, 2) for k in (1, 3)], [4, 4, 4])
+    np.testing.assert_allclose(result.x, [[3] * 3, [1] * 3], rtol=1e-13)
+    result = allocate([prox.L1(prices), prox.L1(2 * prices)], [4, 4, 4])
+    np.testing.assert_allclose(result.x, [[4] * 3, [0] * 3], rtol=1e-13)
+    np.testing.assert_allclose(allocate(PLANTS, [1e12]).x[:2, 0], [2, 1], rtol=1e-13)

@@ -13,6 +13,8 @@ from admmlib.support.checks import Array
 
 # Set by hand: the first shift of a diagonal of ones is a few roundings, and it grows so fast.
 FIRST_SHIFT, SHIFT_GROWTH = 1e-15, 10
+# Set by hand: the Gram matrix grows with room for this many more columns, to be copied seldom.
+SPARE = 200
 
 
 class ActiveSet:
@@ -27,9 +29,11 @@ class ActiveSet:
         """Compute the products of those columns of `wanted` that are new."""
         old, scales = self.indices, self.regression.scales
         if (new := np.setdiff1d(wanted, old, assume_unique=True)).size:
-            self.indices = np.concatenate([old, new])
+            self.indices, size = np.concatenate([old, new]), len(old) + len(new)
+            if size > len(self.gram):
+                self.gram = np.pad(self.gram, (0, min(size + SPARE, len(scales)) - len(self.gram)))
             rows = self.regression.columns.gram(old, new) * scales[self.indices] * scales[new, None]
-            self.gram = np.vstack([np.hstack([self.gram, rows[:, : len(old)].T]), rows])
+            self.gram[len(old) : size, :size], self.gram[:size, len(old) : size] = rows, rows.T
 
     def follow(self, point: Point, weights: Array, most_steps: int) -> tuple[Array, int]:
         """From `point`, the optimum on the covered columns for each weight, and the last steps."""

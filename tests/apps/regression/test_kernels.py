@@ -60,7 +60,7 @@ def test_each_store_is_the_centred_and_weighted_matrix(kind, centre, weighted):
         assert_allclose(dense(store.stored_matrix()), A, atol=1e-14)
 
 
-@pytest.mark.parametrize("shape", [(1, 1), (302, 3600)])
+@pytest.mark.parametrize("shape", [(1, 1), (302, 7000)])
 @pytest.mark.parametrize(("order", "dtype"), [("C", "f4"), ("C", "f8"), ("F", "f8")])
 def test_dense_products_hold_in_parts_and_in_float32(shape, order, dtype):
     rng = np.random.default_rng(0)

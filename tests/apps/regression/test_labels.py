@@ -48,3 +48,14 @@ def test_labels_that_say_nothing_are_passed_over():
     assert lasso(A.to_numpy(), B[::-1], weights).x == pytest.approx([0, 2, 0])
     with pytest.warns(UserWarning, match=r"give sample_weight.loc"):
         lasso(A, B, 1, sample_weight=B[::-1])
+
+
+def test_a_table_of_another_library_has_its_columns_named():
+    class Table:
+        columns = ("area", "rooms")
+
+        def __array__(self, dtype=None, copy=None):
+            return np.array([[1, 2], [3, np.nan]])
+
+    with pytest.raises(ValueError, match="row 1, column 'rooms' is missing"):
+        lasso(Table(), [1, 2], 1)

@@ -191,10 +191,13 @@ def test_a_given_method_copes_with_any_matrix_and_unlike_units(kind, method):
     assert outside_gap(A, b, weight, result, intercept=True) <= 1.01e-8
 
 
-def test_a_blow_up_is_reported():
-    with pytest.warns(ConvergenceWarning, match="diverged"):
-        result = lasso(*regression(), method=methods.Linearized(1, 0.05, unproven=True))
-    assert result.status == "diverged"
+@pytest.mark.parametrize(("dtype", "unit"), [("f8", 1), ("f8", 1e150), ("f4", 1e30)])
+def test_a_blow_up_is_reported_once(dtype, unit):
+    (A, b, weight), method = regression(), methods.Linearized(1, 0.05, unproven=True)
+    A, b = A.astype(dtype), (unit * b).astype(dtype)
+    with pytest.warns(ConvergenceWarning, match="diverged") as caught:
+        result = lasso(A, b, unit * weight, method=method, intercept=True)
+    assert result.status == "diverged" and len(caught) == 1
 
 
 @pytest.mark.parametrize("method", [None, methods.Classic()], ids=repr)
