@@ -119,6 +119,7 @@ def test_a_certificate_of_another_cell_is_noticed(monkeypatch):
 def test_a_grid_has_the_points_of_its_published_table(name):
     table = pd.read_csv(Path(__file__).parents[2] / "figures" / "proofs" / f"table_{name}.csv")
     assert maps.MAPS[name].points == table.iloc[:, :-4].to_dict("records")
+    assert "-0.0," not in str(maps.MAPS[name].points)
 
 
 @pytest.fixture
