@@ -40,6 +40,13 @@ class _Cache(caching.FunctionCache):
 
     _impl_class = _CheckedCode
 
+    def __init__(self, function: Kernel) -> None:
+        try:
+            super().__init__(function)
+        except RuntimeError:
+            # Neither the install nor the home folder is writable, so each process compiles.
+            self.disable()
+
     def load_overload(self, types: Any, context: Any) -> Any:
         # numba would first load its whole compiler. Finished code needs only the runtime.
         rtsys.initialize(context)
@@ -66,9 +73,7 @@ def _compile(function: Kernel, fastmath: bool | set[str]) -> Kernel:
     # NumPy's error model drops the zero test before a division, which blocks vectorising.
     # fastmath is always stated, or a kernel would inherit that of its first caller.
     compiled: Any = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath)(function)
-    # If neither the install nor the home folder is writable, each process compiles.
-    with suppress(RuntimeError):
-        compiled._cache = _Cache(function)  # noqa: SLF001
+    compiled._cache = _Cache(function)  # noqa: SLF001
     return compiled
 
 
