@@ -93,12 +93,8 @@ def instance(case):
     return PatchRank(scene, WEIGHTS, PATCH), optimum
 
 
-# A method sees only the rows, so each meets the fullest model and one of the simpler ones.
-@pytest.mark.parametrize(
-    ("case", "method"),
-    [*zip("ISBISB", PROVEN, strict=True), *(("SB", method) for method in PROVEN)],
-    ids=str,
-)
+@pytest.mark.parametrize("method", PROVEN, ids=repr)
+@pytest.mark.parametrize("case", ["I", "S", "B", "SB"])
 @pytest.mark.slow
 def test_proven_methods_agree_with_cvxpy(case, method):
     problem, optimum = instance(case)
