@@ -21,6 +21,7 @@ from admmlib.apps.restoration.outliers import middle_half, sampled
 from admmlib.core.result import warn_caller
 from admmlib.models.imaging import Observation
 from admmlib.support.checks import Array
+from admmlib.support.threads import one_blas_thread
 
 SAMPLE_PIXELS = 6 << 16
 # A tile leaves out what lies more than so many ranges from its median, with a margin that fades
@@ -114,6 +115,7 @@ def _periodogram(observed: Observation, white: float) -> tuple[Array, Array, Arr
     return power[used], picture[used] * np.mean(power[passed] / picture[passed]), frequency[:, used]
 
 
+@one_blas_thread()
 def _fit(power: Array, picture: Array, frequency: Array) -> tuple[float, float]:
     """The variance of the correlated noise, and its length."""
     from scipy.optimize import minimize

@@ -23,6 +23,7 @@ from scipy.linalg import helmert
 
 from admmlib.models.imaging import Observation
 from admmlib.support.checks import Array, Shape
+from admmlib.support.threads import one_blas_thread
 
 # The side of a patch in one, two, and three or more dimensions; and where it has gaps.
 SIDES, SPARSE_SIDE = (16, 7, 4), 5
@@ -359,6 +360,8 @@ def _noisy_patches(pixels: Array) -> tuple[Array, Array]:
     return clipped, is_alive
 
 
+# On such small matrices BLAS's threads gain nothing, and then spin beside those of the solve.
+@one_blas_thread()
 def _energies(pixels: Array, clipped: Array) -> Energies:
     pixels = pixels.reshape(-1, pixels.shape[-1])
     ranges = np.ptp(pixels, axis=0)

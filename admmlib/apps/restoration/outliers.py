@@ -97,15 +97,18 @@ def _ends(ordered: Array, tail: float) -> tuple[float, float]:
     return float(ordered[cut]), float(ordered[-1 - cut])
 
 
-def wild_values(data: Array, valid: Array, reach: Shape = ()) -> tuple[Array, Array, Array]:
+def wild_values(
+    data: Array, valid: Array, limits: tuple[float, float], reach: Shape = ()
+) -> tuple[Array, Array, Array]:
     """True at fill values such as −9999; at values that dwarf the picture; and at bright sources.
 
     Those are the latter where they lie together under a blur, with all within its `reach`.
+    `limits` are the `extremes`.
     """
     fills, far, sources = np.zeros((3, *data.shape), bool)
-    pairs, (least, greatest) = sampled(data, valid), extremes(data, valid)
+    pairs, (least, greatest) = sampled(data, valid), limits
     # A sample and the extremes, counted as repeated, clear most images.
-    if _isolated(np.append(pairs[0], FEWEST_FILLS * [least, greatest])):
+    if _isolated(np.append(pairs[0], FEWEST_FILLS * limits)):
         fills = valid & np.isin(data, _isolated(data[valid]))
         valid = valid & ~fills
         pairs, (least, greatest) = sampled(data, valid), extremes(data, valid)

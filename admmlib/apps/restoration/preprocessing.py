@@ -49,22 +49,27 @@ class PreparedImage:
             psf = usable_psf(psf, data.shape[1:], boundary, may_roll_psf)
         self.is_blurred = psf is not None and int(np.count_nonzero(psf)) > 1
         self.checks_blur = leave_out and self.is_blurred and psf.ndim == data.ndim - 1
-        unmasked = np.ones(data.shape, bool) if known is None else channels_first(known, axis)
-        valid = np.isfinite(data) & unmasked
-        self.impulses, self.sources = np.zeros((2, *data.shape), bool)
+        valid = np.isfinite(data)
+        if known is not None:
+            valid &= channels_first(known, axis)
         if not all(channel.any() for channel in valid):
-            # Then `prepare` names the fault.
-            valid = unmasked
-        elif leave_out or has_impulses:
+            # This names the fault.
+            prepare(self.image, psf, channel_axis=axis, mask=known, boundary=boundary)
+        self.impulses, self.sources = np.zeros((2, *data.shape), bool)
+        limits = outliers.extremes(data, valid)
+        if leave_out or has_impulses:
             reach = psf.shape if self.checks_blur else ()
-            fills, far, self.sources = outliers.wild_values(data, valid, reach)
+            fills, far, self.sources = outliers.wild_values(data, valid, limits, reach)
             if has_impulses:
                 # Salt and pepper look like fill values, but are scattered.
                 fills, self.impulses = in_patches(fills, valid), far & ~in_patches(far, valid)
             if (wild := fills | far if leave_out else self.impulses).any():
                 valid = outliers.without(valid, wild)
-        self.left_out = unmasked & ~(valid | self.impulses)
-        self.units = Units.of(data, valid)
+                limits = outliers.extremes(data, valid)
+        self.left_out = ~(valid | self.impulses)
+        if known is not None:
+            self.left_out &= channels_first(known, axis)
+        self.units = Units.of(limits, data.dtype)
         image = self.units.inward(data[0] if axis is None else np.moveaxis(data, 0, axis))
         known = None if valid.all() else valid[0] if axis is None else np.moveaxis(valid, 0, axis)
         observed = prepare(image, psf, channel_axis=axis, mask=known, boundary=boundary)

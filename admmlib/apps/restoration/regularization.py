@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from admmlib.apps.restoration.outliers import FEWEST_FILLS, wild_values
+from admmlib.apps.restoration.outliers import FEWEST_FILLS, extremes, wild_values
 from admmlib.apps.restoration.preprocessing import PreparedImage, Restoration
 from admmlib.apps.restoration.units import Units
 from admmlib.core.result import warn_unused
@@ -111,7 +111,7 @@ def regularize(
     # Given penalties ask for the paper's iteration as it stands.
     leave_out = leave_out and is_noisy and method.penalty is None
     b, used, left_out = _valid_entries(A, b, leave_out)
-    units = Units() if is_own else Units.of(b, used)
+    units = Units() if is_own else Units.of(extremes(b, used), b.dtype)
     noise_norm = units.inward(float(noise_norm))
     if not used.all():
         noise_norm *= math.sqrt(used.sum() / (used | left_out & np.isfinite(b)).sum())
@@ -154,7 +154,7 @@ def _valid_entries(A: Any, b: Any, leave_out: bool) -> tuple[Array, Array, Array
         used &= ~prepared.left_out.reshape(b.shape)
     elif leave_out and b.ndim:
         # Under an unknown operator a large entry may be right, so only a repeated one counts.
-        fills = wild_values(b[None], used[None])[0][0]
+        fills = wild_values(b[None], used[None], extremes(b, used))[0][0]
         used &= ~(fills & (np.count_nonzero(fills) >= FEWEST_FILLS))
     return b, used, known & ~used
 

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from admmlib.apps.restoration.outliers import extremes
 from admmlib.core.result import Result
-from admmlib.support.checks import Array, real_array
+from admmlib.support.checks import real_array
 
 # The power of the unit in each setting that has one.
 POWERS = {"rho": -1, "nu": -1} | dict.fromkeys(
@@ -23,10 +22,10 @@ class Units:
     exponent: int = 0
 
     @classmethod
-    def of(cls, values: Array, valid: Array) -> "Units":
-        """The caller's own units, unless the cubes of the `valid` values overflow or vanish."""
-        exponent = math.frexp(max(map(abs, extremes(values, valid))))[1]
-        return cls(exponent if abs(exponent) > np.finfo(values.dtype).maxexp // 3 else 0)
+    def of(cls, limits: tuple[float, float], dtype: Any) -> "Units":
+        """The caller's own units, unless the cubes of these limits overflow or vanish."""
+        exponent = math.frexp(max(map(abs, limits)))[1]
+        return cls(exponent if abs(exponent) > np.finfo(dtype).maxexp // 3 else 0)
 
     def inward(self, value: Any, power: int = 1) -> Any:
         """A number, an array or a list of them, with this power of the unit. None stays None."""

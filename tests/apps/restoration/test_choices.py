@@ -146,6 +146,7 @@ def test_the_rules_for_impulses():
     for leave_out in (True, False):
         result = remove_impulses(hot, leave_out=leave_out, **FEW)
         assert result.x.max() < 1.1 and not result.left_out.any()
+        assert 2.5 < result.settings["impulses"] * hot.size < 12
 
 
 def test_regularize_shrinks_the_noise_for_what_it_leaves_out():
@@ -290,15 +291,16 @@ def test_a_huge_fill_value_in_tiny_units_comes_back_with_no_overflow():
 
 
 @pytest.mark.parametrize("unit", [1, 2.0**-400])
-def test_a_bright_source_is_sharpened_but_where_it_saturates(unit):
+def test_a_bright_source_is_sharpened_or_named(unit):
     star = np.zeros(TRUTH.shape)
     star[12, 12] = 1e4
     image = unit * (BLURRED + ndimage.convolve(star, KERNEL))
     result = sharpen(image, 1e-3 * unit, boundary="reflect")
     assert result.x[12, 12] / unit == pytest.approx(1e4, rel=0.2)
     assert not result.left_out.any()
-    with pytest.warns(UserWarning, match="left blurred"):
+    with pytest.warns(UserWarning, match="^sources .* blurred; .* iterations$") as caught:
         assert decompose(image, psf=KERNEL, **FEW).left_out[8:17, 8:17].all()
+    assert caught[0].category is UserWarning
 
 
 def test_regularize_keeps_the_units_of_the_callers_own_parts():
@@ -319,7 +321,10 @@ def test_regularize_leaves_out_paint_under_the_kernel_as_given():
 
 @pytest.mark.parametrize(
     ("image", "cause"),
-    [(np.eye(30), "^no noise was found"), (NOISY + 0.1 * GRAIN[:1], "^the noise cannot be told")],
+    [
+        (np.eye(30), "^no noise was found, .* give noise=$"),
+        (NOISY + 0.1 * GRAIN[:1], "^the noise cannot be told .* be far off; .* weight=$"),
+    ],
 )
 def test_a_choice_that_cannot_be_trusted_is_named(image, cause):
     with pytest.warns(UserWarning, match=cause) as caught:
@@ -348,8 +353,9 @@ def test_two_blocks_go_on_from_a_result_as_if_never_stopped():
     assert_allclose(decompose(SMALL, start=first, **FEW).x, whole.x, atol=1e-9)
 
 
-def test_impulses_are_solved_for_about_the_middle_of_the_range():
-    low, high = (remove_impulses(SMALL + level, **FEW) for level in (0, 100))
+@pytest.mark.parametrize("model", [remove_impulses, decompose])
+def test_the_blocks_are_about_the_middle_of_the_range(model):
+    low, high = (model(SMALL + level, **FEW) for level in (0, 100))
     assert_allclose(high.blocks[0], low.blocks[0], atol=1e-9)
 
 
@@ -395,3 +401,33 @@ def test_regularize_works_where_squares_overflow(power):
 def test_an_error_begins_with_the_name_of_its_argument(model, name):
     with pytest.raises((ValueError, TypeError), match=f"^{name} "):
         model(**{name: "wrong"})
+
+
+@pytest.mark.parametrize(
+    ("options", "is_found"),
+    [({}, True), ({"weight": 0.01}, False), ({"weight": 0.01, "boundary": "unknown"}, True)],
+)
+def test_a_low_spike_is_sought_unless_a_first_mask_would_slow_a_given_weight(options, is_found):
+    image = ndimage.gaussian_filter(TRUTH, 2) + 0.002 * GRAIN
+    image[30, 30] += 0.25
+    with warnings.catch_warnings(action="ignore"):
+        result = deblur(image, psf.gaussian(9, 2), **{"boundary": "reflect"} | options, **FEW)
+    assert result.left_out[30, 30] == is_found
+
+
+@pytest.mark.parametrize("model", ["patch-rank", "g-norm"])
+def test_the_parts_add_up_to_the_answer_of_the_given_method(model):
+    method, known = methods.Substitution("forward"), np.indices(SMALL.shape)[0] > 5
+    image = np.where(known, SMALL, np.nan)
+    result = decompose(image, model=model, method=method, weights=(0.01, 0.001))
+    assert result.method == repr(method)
+    assert abs(np.mean((result.x - SMALL)[known])) < 1e-3
+    assert abs(result.texture.mean()) < 1e-12 and not result.texture[~known].any()
+
+
+@pytest.mark.parametrize("x_step", ["exact", "linearized", "preconditioned"])
+def test_regularize_ignores_masked_entries_with_any_step(x_step):
+    b = np.ma.masked_array([1, 2, 50, 3], [0, 0, 1, 0])
+    result = regularize(1.0, b, 0.01, x_step=x_step, unproven=True)
+    assert_allclose(result.x, [1, 2, 0, 3], atol=0.02)
+    assert not result.left_out.any()

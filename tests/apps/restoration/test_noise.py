@@ -64,6 +64,7 @@ def test_texture_between_unknown_pixels_is_no_photon_noise(unknown):
 @pytest.mark.parametrize("period", [2, 5, 8])
 def test_patches_skip_the_gaps_of_a_regular_mask(period):
     known = np.indices((64, 400))[1] % period == 0
+    known[0, :20] = True
     found = measured(np.indices(known.shape)[1] / 10 + 0.01 * grain(known.shape), mask=known)
     assert found.deviation == pytest.approx(0.01, rel=0.1)
 
@@ -134,6 +135,14 @@ def test_other_uneven_noise_has_no_gain(variance, stated):
     assert not measured(200 * RAMP + np.sqrt(variance) * grain(), **stated).gain
 
 
+@pytest.mark.parametrize("unit", [1e-3, 1e3])
+def test_a_few_counts_come_in_steps_of_the_gain_and_clipped_noise_does_not(unit):
+    scene = skimage.data.camera()[96:352, 96:352] / 255
+    found = measured(unit * np.random.default_rng(0).poisson(3 * scene))
+    assert found.gain == pytest.approx(unit, rel=0.25)
+    assert not measured(unit * (3 * RAMP**2 + grain()).clip(0)).gain
+
+
 def test_a_stated_gain_needs_no_patches():
     assert measured(np.array([[2.0, 6.0]]), gain=4) == Noise(4.0, 4, 0.0)
     assert measured(np.zeros((1, 2)), gain=4).deviation == pytest.approx(0.4)
@@ -191,9 +200,10 @@ def test_correlated_noise_is_measured_in_the_gaps_of_a_blur(kernel, spoil):
     assert found.length == pytest.approx(0.7, rel=0.12)
 
 
-@pytest.mark.parametrize("name", ["camera", "brick", "coins"])
-def test_under_a_blur_white_noise_stays_white(name):
-    observed = prepare(blurred(psf.disk(5), 0, name), psf.disk(5))
+@pytest.mark.parametrize("name", ["camera", "brick", "coins", "page"])
+@pytest.mark.parametrize("kernel", [psf.disk(5), psf.gaussian(13, 2)], ids=["disk", "gaussian"])
+def test_under_a_blur_white_noise_stays_white(name, kernel):
+    observed = prepare(blurred(kernel, 0, name), kernel)
     assert with_correlated(observed, Noise(0.002)).deviation < 0.00225
 
 

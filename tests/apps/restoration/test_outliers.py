@@ -176,13 +176,14 @@ def test_clipping_and_far_pixels_of_the_same_value_are_no_paint():
     ("lines", "cause"),
     [(np.s_[20, 15:38], None), (np.s_[20, 15:50], "left as given"), (np.s_[::12], "allows; check")],
 )
-def test_a_long_sharp_edge_is_left_out_unless_such_edges_are_everywhere(lines, cause):
+@pytest.mark.parametrize("unit", [1e-3, 1e3])
+def test_a_long_sharp_edge_is_left_out_unless_such_edges_are_everywhere(lines, cause, unit):
     image = ndimage.gaussian_filter(SHARP, 4) + 0.002 * GRAIN + 0.6 * marked(lines)
     with warns(cause):
-        found = prepared(image, KERNEL).left_out[0]
+        found = prepared(unit * image, KERNEL).left_out[0]
     assert found.any() == (cause == "left as given")
     assert (found[16:25, 15:50].all() and found.sum() < 500) or not found.any()
-    assert not prepared(0.002 * GRAIN + marked(np.s_[20, 15:50]), KERNEL).left_out.any()
+    assert not prepared(unit * (0.002 * GRAIN + marked(np.s_[20, 15:50])), KERNEL).left_out.any()
 
 
 @pytest.mark.parametrize(
