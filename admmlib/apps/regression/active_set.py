@@ -11,7 +11,7 @@ from admmlib.apps.regression.kernels.active_set import follow_weights
 from admmlib.apps.regression.objective import Point, Regression
 from admmlib.support.checks import Array
 
-# Set by hand: the first shift of a diagonal of ones is a few roundings, and it grows so fast.
+# Set by hand: the first shift of a diagonal of ones (a few roundings), and its growth.
 FIRST_SHIFT, SHIFT_GROWTH = 1e-15, 10
 # Set by hand: the Gram matrix grows with room for this many more columns, to be copied seldom.
 SPARE = 200

@@ -26,9 +26,10 @@ MOST_STEPS = 200
 MOST_IDLE = 1000
 # The rest are fitted to the times of benchmarks/lasso.py. They change a fit's speed, and never
 # the gap at which it ends.
-# The most columns that join in a round: this many, a multiple of the support, or one for so many
-# rows, as so few are seldom dependent.
-FIRST_SIZE, GROWTH, ROWS_A_COLUMN = 200, 1.5, 20
+# The most columns that join in a round: this many, a multiple of the support, or a share of all.
+FIRST_SIZE, GROWTH, WIDE_SHARE = 200, 1.5, 0.004
+# With this many rows to a column, columns are seldom dependent, and all may join.
+TALL = 20
 # A column joins once its entry weight reaches this share of the weight.
 NEAR = 0.9
 # Where there is room for all columns, all join once this share of them would.
@@ -69,7 +70,9 @@ class WorkingSet:
         self.regression, self.tol, self.max_iter = regression, tol, max_iter
         self.active_set, self.indices = ActiveSet(regression), np.empty(0, np.intp)
         self.method, self.usable = EXACT_STEPS, np.flatnonzero(regression.usable)
-        self.room = max(FIRST_SIZE, len(regression.b) // ROWS_A_COLUMN)
+        rows, columns = regression.columns.shape
+        wide = min(rows, int(WIDE_SHARE * columns))
+        self.room = columns if rows >= TALL * columns else max(FIRST_SIZE, wide)
         # The gradient iterations that did not reach their aim. A round is expected to need as many.
         self.spent = 0.0
 

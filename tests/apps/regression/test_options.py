@@ -286,3 +286,8 @@ def test_a_table_that_is_bad_in_another_way_is_named(A, message):
 def test_a_missing_value_is_named_even_in_a_row_of_weight_zero():
     with pytest.raises(ValueError, match="row 1, column 0 is missing"):
         lasso([[1.0], [np.nan]], [1, 2], 0.1, sample_weight=[1, 0])
+
+
+def test_a_b_of_the_wrong_length_is_not_taken_for_several_targets():
+    with pytest.raises(ValueError, match=r"4 rows, but b has 3 entries$"):
+        lasso(np.eye(4), np.ones((3, 1)), 1)

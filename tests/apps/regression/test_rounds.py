@@ -146,3 +146,20 @@ def test_each_product_is_computed_once_until_too_many_columns_are_idle(monkeypat
     path = lasso_path(A, b, [weight, 0.6 * weight], start=0.01 * (np.arange(500) < 250))
     assert path[0].history["working_set"][-1] >= 250 and path[1].history["working_set"][-1] < 75
     assert outside_gap(A, b, path[1].weight, path[1]) <= 1e-8
+    # With no margin, the idle columns must still outnumber the others.
+    monkeypatch.setattr(working_set, "MOST_IDLE", 0)
+    sizes = [r.history["working_set"][-1] for r in lasso_path(*regression(60, 300)[:2])[1:]]
+    assert sizes == sorted(sizes)
+
+
+@pytest.mark.parametrize(
+    ("shape", "size"),
+    [((4199, 210), 200), ((4200, 210), 210), ((230, 55_000), 220), ((210, 55_000), 210)],
+)
+def test_more_columns_join_at_once_in_a_tall_or_a_very_wide_table(shape, size):
+    rng = np.random.default_rng(0)
+    A = scipy.sparse.random_array(shape, density=3 / shape[0], rng=rng) + scipy.sparse.eye_array(
+        *shape
+    )
+    result = lasso(A, 1 + rng.random(shape[0]), 1e-3, tol=0, max_iter=1)
+    assert result.history["working_set"][0] == size
