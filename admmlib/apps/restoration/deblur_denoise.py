@@ -146,7 +146,8 @@ def _restore(
             found = _to_remove(observed, found, is_stated=noise is not None)
             chosen, error = least_risk_weight(model, observed, found)
         if may_stop_early and error:
-            problem = model(observed, chosen, dtype=working_type(observed, found.deviation))
+            dtype = working_type(observed, found.deviation, image.full_range)
+            problem = model(observed, chosen, dtype=dtype)
             stop = unseen_change(observed, error, left_out)
             start = fitting_start(start, problem, observed)
             result = quick_solve(problem, start, stop=stop, max_iter=max_iter)
@@ -154,7 +155,9 @@ def _restore(
             rising = method is None and start is None and chosen > 0
             # A weight near the range flattens the image, and its rounding would count as variation.
             may_round = is_rough and observed.data.size >= LARGE and 2 * chosen < observed.spread
-            dtype = working_type(observed, chosen) if rising and may_round else None
+            dtype = (
+                working_type(observed, chosen, image.full_range) if rising and may_round else None
+            )
             problem = model(observed, chosen, tol=tol, dtype=dtype, rising=rising)
             start = fitting_start(start, problem, observed)
             result = solve(problem, method, tol=tol, max_iter=max_iter, start=start)

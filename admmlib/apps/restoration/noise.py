@@ -144,9 +144,10 @@ class Energies(NamedTuple):
     kept: Array
 
     def flattest(self, among: Any = ..., rule: tuple[float, int] = FLATTEST) -> "Energies":
-        order = np.argsort((self.loud / self.kept)[among])
+        among = np.arange(len(self.mean))[among]
+        order = among[np.argsort(self.loud[among] / self.kept[among])]
         chosen = order[: max(int(rule[0] * len(order)), rule[1])]
-        return Energies(*(column[among][chosen] for column in self))
+        return Energies(*(column[chosen] for column in self))
 
     def variance(self) -> float:
         return float(np.sum(self.quiet / self.kept) / max(len(self.quiet), 1))

@@ -73,7 +73,7 @@ class PreparedImage:
         image = self.units.inward(data[0] if axis is None else np.moveaxis(data, 0, axis))
         known = None if valid.all() else valid[0] if axis is None else np.moveaxis(valid, 0, axis)
         observed = prepare(image, psf, channel_axis=axis, mask=known, boundary=boundary)
-        self.observed = with_robust_spread(observed)
+        self.observed, self.full_range = with_robust_spread(observed), observed.spread
 
     def amounts(self, **given: float | None) -> list[Any]:
         """Optional arguments that are in the image's units, checked and in the safe ones."""
@@ -83,7 +83,8 @@ class PreparedImage:
         """Leave out what the blur cannot explain."""
         if self.checks_blur and (found := outliers.too_sharp(self.observed, with_edges)).any():
             self.left_out |= found
-            self.observed = with_robust_spread(self.observed.without(found))
+            rest = self.observed.without(found)
+            self.observed, self.full_range = with_robust_spread(rest), rest.spread
 
     def finish(
         self, result: Result, degree: int = 2, sharpen: Callable[[Observation], Array] | None = None

@@ -32,9 +32,9 @@ PLAIN_FACTOR, GRADIENT_FACTOR, DATA_FACTOR, RELAXATION = 0.35, 0.7, 2.5, 1.8
 RESOLVED, WIDEST = 1e-4, 1e9
 
 
-def working_type(observed: Observation, least: float) -> Any:
-    """Single precision, where its rounding is far below `least` and no square overflows."""
-    if least > RESOLVED * np.ptp(observed.data) and 1 / WIDEST < observed.spread < WIDEST:
+def working_type(observed: Observation, least: float, full: float) -> Any:
+    """Single precision, if it resolves `least` in the `full` range, and no square overflows."""
+    if least > RESOLVED * full and 1 / WIDEST < observed.spread < WIDEST:
         return np.float32
     return observed.data.dtype
 

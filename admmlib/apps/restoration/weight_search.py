@@ -59,7 +59,7 @@ def least_risk_weight(
     if sample.trust is not None:
         probe *= sample.trust ** (-1 / WEIGHT_POWER)
     scenes = [replace(sample, data=sample.data + step * probe) for step in (0, NUDGE)]
-    dtype = working_type(scenes[0], noise.deviation)
+    dtype = working_type(scenes[0], noise.deviation, np.ptp(sample.data))
     typical = typical_weight(observed, noise.deviation)
     counts = ITERATIONS[sample.psf is not None or sample.known is not None]
     is_corrected = observed.psf is not None and model is TotalVariation

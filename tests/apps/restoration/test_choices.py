@@ -240,7 +240,7 @@ def test_single_precision_needs_enough_noise_and_ordinary_units():
         (1e-10, 1e-11, "f8"),
     ]
     for unit, least, dtype in cases:
-        assert np.dtype(quick.working_type(prepare([0, unit]), least)) == dtype
+        assert np.dtype(quick.working_type(prepare([0, unit]), least, unit)) == dtype
     assert denoise(NOISY).blocks[0].dtype == np.float32
     assert denoise(NOISY, method=methods.Classic()).blocks[0].dtype == np.float64
 
@@ -431,3 +431,10 @@ def test_regularize_ignores_masked_entries_with_any_step(x_step):
     result = regularize(1.0, b, 0.01, x_step=x_step, unproven=True)
     assert_allclose(result.x, [1, 2, 0, 3], atol=0.02)
     assert not result.left_out.any()
+
+
+def test_the_early_stop_takes_a_start_of_another_layout_and_extensions_keep_a_penalty():
+    earlier = denoise(NOISY, 0.03, mask=np.eye(48) == 0, **FEW)
+    assert_array_equal(denoise(NOISY, start=earlier).x, denoise(NOISY, start=earlier.x).x)
+    options = {"method": methods.Classic(penalty=(3, 2)), "x_step": "linearized", "unproven": True}
+    assert_array_equal(regularize(1.0, SMALL, 1.0, **options).penalty, [3, 2])
