@@ -16,7 +16,7 @@ from numba.core.caching import NullCache
 from numba.core.dispatcher import Dispatcher
 
 # The text that these calls take is only ever shown to a person.
-SPEAKERS = ("require", "warn", "warn_unused")
+SPEAKERS = ("require", "warn", "warn_caller", "warn_unused")
 NO_CODE = libcst.Module([])
 
 
