@@ -91,6 +91,7 @@ def test_proven_methods_agree_with_cvxpy(method):
     assert allocate(costs, 6, method=method).objective == pytest.approx(optimum, rel=2e-5)
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(st.integers(0, 99), st.floats(-3, 6))
 def test_the_paper_s_costs_meet_the_optimality_conditions(seed, exponent):
@@ -285,3 +286,11 @@ def test_each_share_is_exact_at_its_own_scale():
     result = allocate([prox.L1(prices), prox.L1(2 * prices)], [4, 4, 4])
     np.testing.assert_allclose(result.x, [[4] * 3, [0] * 3], rtol=1e-13)
     np.testing.assert_allclose(allocate(PLANTS, [1e12]).x[:2, 0], [2, 1], rtol=1e-13)
+
+
+def test_a_small_resource_is_judged_at_its_own_scale():
+    costs, supply = [prox.Power(1, 2), prox.Power(3, 2)], np.array([4e-20, 4e20])
+    start = allocate(costs, supply)
+    np.testing.assert_allclose(start.x, np.outer([0.75, 0.25], supply), rtol=1e-13)
+    start.blocks = [np.array([2e-20, block[1]]) for block in start.blocks]
+    np.testing.assert_allclose(allocate(costs, supply, start=start).x, start.x, rtol=1e-13)

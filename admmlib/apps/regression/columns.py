@@ -141,7 +141,9 @@ class DenseColumns(Columns):
         if A.dtype != ys.dtype and len(ys) == 1:
             # NumPy would first copy A to float64.
             return column_sums(A, ys[0])[:1]
-        return np.hstack(in_parts(lambda i, j: ys @ A[:, i:j], A.shape[1], shared_work(A)))
+        # Only `dot` lets other threads run during a short product, but it copies a strided part.
+        times: Any = np.dot if A.flags.f_contiguous else np.matmul
+        return np.hstack(in_parts(lambda i, j: times(ys, A[:, i:j]), A.shape[1], shared_work(A)))
 
     def survey(self, b: Array) -> Array:
         return column_sums(self.A, b)

@@ -64,7 +64,7 @@ class Market:
         less, more = self._demand(_price(low)), self._demand(_price(high))
         # Demand jumps where a cost is linear, and every point of the jump is optimal.
         missing, jump = self.supply - less.sum(axis=0), (more - less).sum(axis=0)
-        part = np.divide(missing, jump, out=np.zeros_like(jump), where=jump > 0).clip(0, 1)
+        part = (missing / np.where(jump > 0, jump, np.inf)).clip(0, 1)
         shares = np.minimum(less + part * (more - less), np.maximum(less, more)) * (self.supply > 0)
         if not np.all(np.abs(shares.sum(axis=0) - self.supply) <= CLEARED * np.abs(self.supply)):
             raise ValueError(f"a marginal cost is beyond ±{HIGHEST_PRICE:g}; use larger units")

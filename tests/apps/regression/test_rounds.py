@@ -163,3 +163,10 @@ def test_more_columns_join_at_once_in_a_tall_or_a_very_wide_table(shape, size):
     )
     result = lasso(A, 1 + rng.random(shape[0]), 1e-3, tol=0, max_iter=1)
     assert result.history["working_set"][0] == size
+
+
+def test_a_round_on_a_set_that_is_still_growing_is_short():
+    A, b, weight = gaussian(1500, 600, 300, 0.11)
+    gaps = lasso(A, b, weight, tol=1e-6).history["gap"]
+    steps = np.diff(np.flatnonzero(np.diff(gaps)), prepend=-2)
+    assert steps[0] <= 4 and steps[-1] >= 7

@@ -360,3 +360,17 @@ def test_the_plot_suits_wide_errors_scaled_columns_and_long_names():
     assert (top.get_ylabel(), bottom.get_yscale()) == ("coefficient × deviation", "log")
     assert [list(line.get_ydata()) for line in top.lines[:-1]] == [[0, 0, 1], [0, 3, 6]]
     assert drawn([10.5, 0, 2], [[0], [0], [0]])[1].get_yscale() == "linear"
+
+
+def test_a_splitter_sees_the_target():
+    A, b = regression(30, 3)[0], np.arange(30) // 20
+    splitter = model_selection.StratifiedKFold(2)
+    found, expected = (lasso(A, b, folds=f).validation for f in (splitter, splitter.split(A, b)))
+    assert_array_equal(found.fold_errors, expected.fold_errors)
+
+
+def test_the_path_ends_where_weights_are_rounding():
+    A, b, _, _ = in_large_units(200, 8, 1e-20, 1e20)
+    with pytest.warns(UserWarning, match="would improve"):
+        weights = lasso(A, b).validation.weights
+    assert weights[-1] / weights[0] == pytest.approx(1e-15, abs=0)
