@@ -111,7 +111,13 @@ class Trials:
             return "survived"
         if code == BROKEN:
             pytest.exit(f"could not make the change {mutant}")
-        if last not in self.trusted and self.run_in_fork([last], None)[0] != PASSED:
+        # The tests before it may be the cause, unless it fails alone too.
+        before = order[: order.index(last)]
+        needs_them = before and self.run_in_fork([last], mutant)[0] == PASSED
+        control = [*before, last] if needs_them else [last]
+        if (needs_them or last not in self.trusted) and self.run_in_fork(control, None)[
+            0
+        ] != PASSED:
             self.unfit.add(last)
             return self.judge(mutant)
         self.trusted.add(last)
