@@ -1,11 +1,9 @@
 """Run a function over a grid of settings, here or on any executor."""
 
 import itertools
-import operator
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from contextlib import nullcontext
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from admmlib.support.progress import with_progress
@@ -33,19 +31,30 @@ def sweep(
     """
     import pandas as pd
 
-    if executor is not None and hasattr(executor, "get_executor"):
-        executor = executor.get_executor(pure=False)
-    if executor is not None and not hasattr(executor, "submit"):
-        raise ValueError(f"executor must be an Executor or a Dask client, not {executor!r}")
-    points, here = _points(grid), executor is None
-    calls = [partial(_call, function, point, here) for point in points]
-    # Held here too, since threadpoolctl lets only one thread of a process set BLAS's limit.
-    with nullcontext() if here else limit_threads(1):
-        # An executor's `map` keeps the order, and cancels the rest once a call has failed.
-        running = (map if executor is None else executor.map)(operator.call, calls)
-        outcomes = list(with_progress(running, progress, total=len(calls), desc="sweep"))
+    points = _points(grid)
+    if executor is None:
+        outcomes = [_call(function, p) for p in with_progress(points, progress, desc="sweep")]
+    else:
+        outcomes = _on_executor(function, points, executor, progress)
     rows = [outcome if isinstance(outcome, Mapping) else {"value": outcome} for outcome in outcomes]
     return pd.DataFrame([{**point, **row} for point, row in zip(points, rows, strict=True)])
+
+
+def _on_executor(
+    function: Callable[..., Any], points: list[Point], executor: Any, progress: bool | None
+) -> list[Any]:
+    if hasattr(executor, "get_executor"):
+        executor = executor.get_executor(pure=False)
+    if not hasattr(executor, "submit"):
+        raise ValueError(f"executor must be an Executor or a Dask client, not {executor!r}")
+    # Held here too, since threadpoolctl lets only one thread of a process set BLAS's limit.
+    with limit_threads(1):
+        futures = [executor.submit(_call, function, point, True) for point in points]
+        try:
+            return [future.result() for future in with_progress(futures, progress, desc="sweep")]
+        finally:
+            for future in futures:
+                future.cancel()
 
 
 def _points(grid: Any) -> list[Point]:
@@ -60,9 +69,9 @@ def _points(grid: Any) -> list[Point]:
     return points
 
 
-def _call(function: Callable[..., Any], point: Point, all_threads: bool) -> Any:
+def _call(function: Callable[..., Any], point: Point, one_thread: bool = False) -> Any:
     try:
-        with nullcontext() if all_threads else limit_threads(1):
+        with limit_threads(1) if one_thread else nullcontext():
             return function(**point)
     except Exception as error:
         error.add_note(f"at the grid point {dict(point)}")

@@ -7,7 +7,7 @@ entering at a step. All columns are scaled to unit length.
 import numpy as np
 import scipy.linalg
 
-from admmlib.apps.regression.kernels.active_set import follow_weights
+from admmlib.apps.regression.kernels.active_set import DEPENDENT, follow_weights
 from admmlib.apps.regression.objective import Point, Regression
 from admmlib.support.checks import Array
 
@@ -15,6 +15,8 @@ from admmlib.support.checks import Array
 FIRST_SHIFT, SHIFT_GROWTH = 1e-15, 10
 # Set by hand: the Gram matrix grows with room for this many more columns, to be copied seldom.
 SPARE = 200
+# Set by hand: with more columns in use than this for each row, a start is not worth keeping.
+MOST_USED_A_ROW = 2
 
 
 class ActiveSet:
@@ -40,19 +42,37 @@ class ActiveSet:
         regression, chosen = self.regression, self.indices
         scales, used = regression.scales[chosen], np.flatnonzero(point.x[chosen])
         if not np.array_equal(used, np.sort(self.free)):
-            self.free, self.upper = used, _cholesky(self.gram[np.ix_(used, used)])
+            point = self._factor(point, used)
         # Copies of a column may be in use together, so the rows limit only how many more enter.
-        size, room = len(used), min(len(chosen), len(used) + len(regression.b) + 1)
+        room = min(len(chosen), (size := len(self.free)) + len(regression.b) + 1)
         free, upper = np.resize(self.free, room), np.empty((room, room))
         upper[:size, :size] = self.upper
         rows = np.outer(weights, regression.penalties[chosen] * scales)
         state = upper, free, size, point.x[chosen] / scales, point.correlations[chosen] * scales
-        limits = regression.positive, point.slack, most_steps
+        limits = regression.positive, point.slack * regression.margins[chosen] * scales, most_steps
         size, steps = follow_weights(self.gram, *state, *limits, rows)
         self.free, self.upper = free[:size], upper[:size, :size]
         xs = np.zeros((len(weights), len(point.x)))
         xs[:, chosen] = rows * scales
         return xs, steps
+
+    def _factor(self, point: Point, used: Array) -> Point:
+        """Factor the columns in use, and return the point to step from.
+
+        A start or a gradient round may use dependent columns. If they are unpenalised, a Newton
+        step can fly off among them, and if they are many, each must be pushed out in turn. Then
+        it is better to begin again from x = 0.
+        """
+        is_own = np.isin(used, self.free).all()
+        if is_own or len(used) <= MOST_USED_A_ROW * len(self.regression.b):
+            is_unpenalised = self.regression.unpenalised[self.indices[used]]
+            # With those first, their pivots tell whether they depend on each other.
+            self.free = np.concatenate([used[is_unpenalised], used[~is_unpenalised]])
+            self.upper = _cholesky(self.gram[np.ix_(self.free, self.free)])
+            if is_own or np.all(self.upper.diagonal()[: is_unpenalised.sum()] ** 2 > DEPENDENT):
+                return point
+        self.free, self.upper = used[:0], np.empty((0, 0))
+        return self.regression.origin
 
 
 def _cholesky(gram: Array) -> Array:

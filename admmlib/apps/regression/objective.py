@@ -133,6 +133,8 @@ class Regression:
         else:
             limits = weight, self.penalties, slack, self.margins
             gap = duality_gap(x, correlations, misfit, *limits, self.positive)
+            # The allowance for rounding grows with x, but x = 0 is a bound that needs none.
+            gap = max(gap, float(misfit) - self.null_misfit)
         return gap / self.null_misfit if self.null_misfit else math.inf if gap else 0.0
 
     @cached_property

@@ -139,7 +139,9 @@ def test_the_followed_weights_meet_the_optimality_conditions(rows, count, positi
     penalties, weights = rng.uniform(0.5, 2, count), np.geomspace(2, 0.01, 9)
     upper, free = np.empty((count, count)), np.empty(count, np.intp)
     state, answers = (np.zeros(count), A.T @ b), np.outer(weights, penalties)
-    size, _ = follow_weights(A.T @ A, upper, free, 0, *state, positive, 1e-14, 200, answers)
+    size, _ = follow_weights(
+        A.T @ A, upper, free, 0, *state, positive, np.full(count, 1e-14), 200, answers
+    )
     for weight, y in zip(weights, answers, strict=True):
         point, levels = y + A.T @ (b - A @ y), weight * penalties
         assert_allclose(

@@ -170,3 +170,41 @@ def test_a_round_on_a_set_that_is_still_growing_is_short():
     gaps = lasso(A, b, weight, tol=1e-6).history["gap"]
     steps = np.diff(np.flatnonzero(np.diff(gaps)), prepend=-2)
     assert steps[0] <= 4 and steps[-1] >= 7
+
+
+@pytest.mark.parametrize("seed", [0, 4, 6])
+def test_more_unpenalised_columns_than_rows_fit_exactly_with_modest_coefficients(seed):
+    rng = np.random.default_rng(seed)
+    A = 1.0 * (rng.standard_normal((100, 600)) > 1.5)
+    b = A[:, :20] @ rng.standard_normal(20) + rng.standard_normal(100)
+    result = lasso(A, b, 0.3 * abs(A.T @ b).max() * (rng.random(600) > 0.3), intercept=True)
+    assert A @ result.x + result.intercept == pytest.approx(b, abs=1e-8)
+    assert abs(result.x).max() < 100
+
+
+def test_unpenalised_categories_that_sum_to_the_intercept_do_not_fly_off():
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        categories = np.eye(12)[rng.integers(12, size=(100, 3))].reshape(100, -1)
+        A = np.c_[categories, rng.standard_normal((100, 300))]
+        b = A[:, :50] @ rng.standard_normal(50) + rng.standard_normal(100)
+        result = lasso(A, b, np.repeat([0, 10], [36, 300]), intercept=True)
+        assert abs(categories.T @ (b - A @ result.x - result.intercept)).max() < 1e-7
+        assert abs(result.x).max() < 100
+
+
+def test_a_start_on_dependent_columns_takes_the_steps_of_none(monkeypatch):
+    rng = np.random.default_rng(0)
+    A, b = rng.standard_normal((20, 150)), rng.standard_normal(20)
+    monkeypatch.setattr(working_set.WorkingSet, "_patience", lambda *_: 0)
+    cold, warm = (lasso(A, b, 1.0, start=start) for start in (None, np.ones(150)))
+    assert warm.iterations == cold.iterations
+    assert warm.x == pytest.approx(cold.x)
+
+
+def test_a_start_too_large_to_resolve_is_not_taken_for_the_optimum():
+    A, b = np.array([[1.0, 1], [2, 2], [0, 0]]), np.array([1.0, 2, 3])
+    result = lasso(A, b, [0, 0], start=[1e18, -1e18 + 256], intercept=False)
+    assert A @ result.x == pytest.approx([1, 2, 0])
+    result = lasso(np.c_[A, [0, 0, 1]], b, [0, 0, 1], start=[1e18, -1e18 + 256, 0])
+    assert result.x @ [[1, 0], [1, 0], [0, 1]] == pytest.approx([1, 2])

@@ -88,7 +88,7 @@ def descend_within_signs(
 @summing_kernel
 def _enter(gram: Array, upper: Array, free: Array, size: int, excess: Array) -> int:
     """Extend the factor by the unused columns of most positive `excess`. Return the new size."""
-    work = np.empty(len(upper))
+    work, used = np.empty(len(upper)), size
     for i in range(size):
         excess[free[i]] = 0.0
     for _ in range(min(len(upper) - size, FEW_ENTER + size // USED_AN_ENTRY)):
@@ -102,9 +102,12 @@ def _enter(gram: Array, upper: Array, free: Array, size: int, excess: Array) -> 
         for i in range(size):
             upper[i, size] = work[i]
             pivot -= work[i] * work[i]
+        # Only at the optimum of the others does a dependent column's correlation show a gain.
+        if pivot < DEPENDENT and size > used:
+            break
         upper[size, size], free[size], excess[j] = np.sqrt(max(pivot, SMALLEST_PIVOT)), j, 0.0
         size += 1
-        # A dependent column must push another out before the next can enter.
+        # It must then push another out before the next can enter.
         if pivot < DEPENDENT:
             break
     return size
@@ -119,14 +122,14 @@ def follow_weights(
     y: Array,
     correlations: Array,
     positive: bool,
-    slack: float,
+    slacks: Array,
     most_steps: int,
     rows: Array,
 ) -> tuple[int, int]:
     """Replace each of the `rows` of weights by the optimal y. Return `size`, and the last steps.
 
     A step lets the most correlated columns enter, and minimises the objective within their
-    signs. Rounding may move a correlation by `slack`.
+    signs. A correlation must pass its weight by its entry of `slacks`.
     """
     signs, downhill, excess = np.empty(len(y)), np.empty(len(y)), np.empty(len(y))
     for k in range(len(rows)):
@@ -136,7 +139,7 @@ def follow_weights(
             if steps or not size:
                 for j in range(len(y)):
                     strength = correlations[j] if positive else abs(correlations[j])
-                    excess[j] = strength - (1 + ENTRY_MARGIN) * weights[j] - slack
+                    excess[j] = strength - (1 + ENTRY_MARGIN) * weights[j] - slacks[j]
                 used, size = size, _enter(gram, upper, free, size, excess)
                 if steps and size == used:
                     break
