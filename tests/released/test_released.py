@@ -122,3 +122,8 @@ def test_subclasses_with_the_released_hooks_still_solve():
 
     blocks = [admmlib.Block(admmlib.prox.Zero(), Doubling()), admmlib.Block(AtFour(), -1.0)]
     assert admmlib.solve(admmlib.Problem(blocks)).x == pytest.approx([2, 2], rel=1e-4)
+
+
+def test_the_operator_inside_a_pickled_joint_patch_rank_model_loads():
+    mix = pickle.loads(b"cadmmlib.models.decomposition.patch_rank\n_Mix\n.")
+    assert mix((1,), 2, 3).apply([[1.0], [10.0]]) == [32]

@@ -134,3 +134,11 @@ def test_a_client_is_asked_for_an_executor_that_repeats_equal_calls():
     with ThreadPoolExecutor(1) as pool:
         client = SimpleNamespace(get_executor=lambda pure: None if pure else pool)
         assert list(sweep(lambda k: 2 * k, {"k": [1, 2]}, client)["value"]) == [2, 4]
+
+
+def test_an_executor_needs_only_submit_and_any_error_names_its_point():
+    with ThreadPoolExecutor(1) as pool:
+        for executor in (SimpleNamespace(submit=pool.submit), None):
+            assert list(sweep(lambda k: 2 * k, {"k": [1, 2]}, executor)["value"]) == [2, 4]
+            with pytest.raises(StopIteration, match="at the grid point"):
+                sweep(lambda k: next(iter([])), {"k": [1]}, executor)

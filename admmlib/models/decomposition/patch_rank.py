@@ -16,7 +16,6 @@ from admmlib.methods import Method, Relaxed, Symmetric
 from admmlib.models.decomposition.fused_patch_rank import FusedPatchRank
 from admmlib.models.imaging.observation import Observation
 from admmlib.operators import Identity, Operator, Patches, Stack, Zeros
-from admmlib.operators.matrices import Reshape
 from admmlib.prox import GroupL1, Nuclear, Separable, SquaredDistance, Zero
 from admmlib.support.checks import Array, Shape, nonnegative, positive
 
@@ -124,10 +123,18 @@ class PatchRank(Problem):
         return self.scene.restore(blocks[0] + blocks[1])
 
 
-def _mix(shape: Shape, a: int, b: int) -> Operator:
+class _Mix(Operator):
     """(u, v) ↦ a·u + b·v."""
-    copies = Stack([Identity(shape, a), b])
-    return copies.T @ Reshape((2, *shape), copies.out_shape)
+
+    def __init__(self, shape: Shape, a: int, b: int) -> None:
+        self.in_shape, self.out_shape, self.factors = (2, *shape), shape, (a, b)
+
+    def apply_into(self, x: Array, out: Array) -> None:
+        np.add(self.factors[0] * x[0], self.factors[1] * x[1], out=out)
+
+    def adjoint_into(self, y: Array, out: Array) -> None:
+        for factor, part in zip(self.factors, out, strict=True):
+            np.multiply(y, factor, out=part)
 
 
 class JointPatchRank(Problem):
@@ -140,9 +147,9 @@ class JointPatchRank(Problem):
         self.scene, self.weights, self.terms = model.scene, model.weights, model.terms
         self.gradient, self.patches, self.blur = model.gradient, model.patches, model.blur
         rows = [
-            model.gradient @ _mix(shape, 1, 0),
-            model.patches @ _mix(shape, 0, 1),
-            model.blur @ _mix(shape, 1, 1),
+            model.gradient @ _Mix(shape, 1, 0),
+            model.patches @ _Mix(shape, 0, 1),
+            model.blur @ _Mix(shape, 1, 1),
         ]
         super().__init__([Block(Zero(), Stack(rows)), Block(model.terms, -1.0)])
 
