@@ -70,7 +70,7 @@ class Substitution(PredictAndCorrect):
     """Forward (37) or backward (49) substitution.
 
     With no `step`, each is chosen as the iteration runs, and stretched by 0 < `gamma` < 2,
-    by default 1.5.
+    by default 1.5, which is set by hand.
     """
 
     def __init__(

@@ -134,7 +134,7 @@ class Foreign(Function):
         rounding = PROJECTION_ROUNDINGS * np.finfo(x.dtype).eps * np.linalg.norm(x)
         if not np.linalg.norm(self.prox(x, 1.0) - x) <= rounding:
             return False
-        # A projection is the same for every step.
+        # A projection is the same for every step. These two are set by hand, far apart.
         return all(np.array_equal(self.prox(y, 1e-6), self.prox(y, 1e6)) for y in (x / 2, 2 * x))
 
     def prox_into(self, x: Array, step: Any, out: Array) -> None:

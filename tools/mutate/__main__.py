@@ -17,7 +17,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
-PYTEST = "-q -x --assert=plain -p no:cacheprovider -p no:nbval -p no:xdist"
+PYTEST = "-q -x --assert=plain -p no:cacheprovider -p no:nbval -p no:xdist -p no:faulthandler"
 
 
 def work_in_copy(folder: Path) -> None:

@@ -17,7 +17,7 @@ from admmlib.support.checks import Array
 from admmlib.support.threads import GRAIN, in_parts
 
 # Costs are counted in entries of a dense matrix read from memory. They only choose between
-# methods, and are rough fits to the times of benchmarks/lasso.py.
+# methods, and are roughly fitted to the times of benchmarks/lasso.py.
 FLOPS_AN_ENTRY, SPARSE_ENTRY_COST, OPERATOR_ENTRY_COST = 12, 6, 30
 # Derived: an operator's squared lengths then have a relative deviation of √(2/16), about a third.
 LENGTH_PROBES = 16

@@ -19,6 +19,7 @@ LAUNCH = (
     "from ipykernel.kernelapp import launch_new_instance; launch_new_instance()"
 )
 # glibc would hand each image-sized temporary back to the system, and fault it in again.
+# These sizes, like the collector's threshold, are set by hand.
 KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(1 << 25), "MALLOC_TRIM_THRESHOLD_": str(1 << 27)}
 
 

@@ -128,3 +128,12 @@ def test_the_adaptive_median_is_its_twin(shape, levels, density, widest, seed):
     image = np.where(rng.random(shape) < density, rng.integers(0, 2, shape), image)
     expected = twin.adaptive_median(image, widest)
     np.testing.assert_array_equal(adaptive_median(image, widest), expected)
+
+
+@pytest.mark.parametrize(("axes", "side"), [(1, 19), (2, 19), (3, 7)])
+def test_the_adaptive_median_s_window_grows_as_far_as_its_limit(axes, side):
+    # These are the white cubes that fill just under and just over half of the widest window.
+    widest_removed = int(side * 0.5 ** (1 / axes) - 1) | 1
+    for white, expected in ((widest_removed, 0), (widest_removed + 2, 1)):
+        image = np.pad(np.ones([white] * axes), side)
+        assert adaptive_median(image)[(side + white // 2,) * axes] == expected
