@@ -381,7 +381,7 @@ def test_a_table_gets_the_warnings_that_it_deserves_and_no_others(save, recwarn,
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
-        (gzip.compress(CLEAN.encode())[:30], {}, "archive is damaged"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:30], {}, "archive is damaged"),
         (b"\xd0\xcf\x11\xe0", {}, "save it as plain .xlsx"),
         (CLEAN, {"sheet": 1}, "this is a text file"),
         (CLEAN, {"decimal": ";"}, "decimal must be"),
