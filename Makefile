@@ -2,6 +2,7 @@
 PYTHON ?= python3
 JOBS ?= 2
 PICTURES ?= build/pictures
+TESTS ?= tests --ignore tests/apps
 BIN := .venv/bin
 READY := .venv/.installed
 BENCH_READY := .venv-bench/.installed
@@ -24,7 +25,7 @@ test: $(READY)
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder --nbval --nbval-current-env notebooks tests
 
 check: lint
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -x -n 2 --dist loadfile -m "not slow" tests $(ARGS)
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -x -n 2 --dist loadfile -m "not slow" $(TESTS) $(ARGS)
 
 # The lowest versions that pyproject.toml allows, or the newest, in an environment made afresh.
 floors newest:
