@@ -438,3 +438,34 @@ def test_the_early_stop_takes_a_start_of_another_layout_and_extensions_keep_a_pe
     assert_array_equal(denoise(NOISY, start=earlier).x, denoise(NOISY, start=earlier.x).x)
     options = {"method": methods.Classic(penalty=(3, 2)), "x_step": "linearized", "unproven": True}
     assert_array_equal(regularize(1.0, SMALL, 1.0, **options).penalty, [3, 2])
+
+
+def test_a_mask_follows_the_channel_axis():
+    image = np.stack([NOISY, NOISY.T, 1 - NOISY])[:, :20, :24]
+    mask = np.random.default_rng(1).random(image.shape) > 0.2
+    first = denoise(image, 0.05, mask=mask, channel_axis=0, **FEW)
+    moved = (np.moveaxis(array, 0, -1) for array in (image, mask))
+    last = denoise(next(moved), 0.05, mask=next(moved), channel_axis=-1, **FEW)
+    assert_allclose(np.moveaxis(last.x, -1, 0), first.x)
+    assert not last.left_out.any()
+
+
+def test_the_early_stop_comes_soon_and_sooner_from_its_own_answer():
+    first = denoise(NOISY, max_iter=30)
+    assert denoise(NOISY, start=first, max_iter=30).iterations <= 2 < first.iterations
+
+
+def test_regularize_passes_its_options_on_when_the_data_is_exact():
+    seen = []
+    first = regularize(np.tri(4), np.arange(4.0), 0, callback=lambda state: seen.append(state.x))
+    assert len(seen) == first.iterations > 2
+    assert regularize(np.tri(4), np.arange(4.0), 0, start=first).iterations <= 2
+
+
+def test_regularize_looks_for_paint_in_each_frame_and_not_under_its_mask():
+    blurred = ndimage.convolve(TRUTH, KERNEL, mode="wrap") + 0.002 * GRAIN
+    frames = np.ma.array([blurred] * 3, mask=False)
+    frames[1, 10, 10], frames[2, 20:24, 5:40] = 3, 50
+    frames[2, 20:24, 5:40] = np.ma.masked
+    result = regularize(operators.Convolution(KERNEL, frames.shape), frames, 5.0)
+    assert np.argwhere(result.left_out).tolist() == [[1, 10, 10]]

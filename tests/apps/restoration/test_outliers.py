@@ -1,5 +1,6 @@
 """Which pixels are left out, and which kernels are mended, on both sides of each stated limit."""
 
+import itertools
 from contextlib import contextmanager, nullcontext
 
 import numpy as np
@@ -311,3 +312,39 @@ def test_a_kernel_is_cut_about_its_centre_if_little_is_lost():
     assert usable(deep, (3, 2, 2), "unknown").shape == usable(deep, (3, 1, 2), "reflect").shape
     with warns("loses 40.0%"):
         assert usable(deep, (3, 2, 2), "periodic").shape == (3, 2, 2)
+
+
+def test_a_sample_is_the_same_each_time_and_finds_the_only_valid_pixels():
+    data, everywhere = np.arange(90_000.0).reshape(300, 300), np.ones((300, 300), bool)
+    assert_array_equal(outliers.sampled(data, everywhere), outliers.sampled(data, everywhere))
+    assert outliers.sampled(data, marked(np.s_[0, 7], data.shape)).tolist() == [[7], [7]]
+
+
+def test_only_the_spare_axes_of_a_kernel_are_dropped():
+    assert usable_psf(np.ones((1, 1, 5)), (30, 30), None, True).shape == (1, 5)
+
+
+def test_every_doubt_about_a_kernel_is_a_user_warning():
+    with warns("centred on its corner"):
+        usable_psf(np.fft.ifftshift(KERNEL), (80, 80), None, True)
+    with warns("level background"):
+        usable_psf(np.pad(KERNEL, 6) + 0.002, (80, 80), None, True)
+    with warns("cut to fit"):
+        usable_psf(np.ones((9, 3, 3)), (4, 30, 30), "reflect", True)
+
+
+@pytest.mark.parametrize("kernel", [KERNEL, psf.motion(9, 30)], ids=["bell", "streak"])
+def test_the_guess_of_a_pixel_is_a_mirrored_filter_that_no_scene_can_surprise(kernel):
+    def error_of(image):
+        return outliers._prediction_error(prepare(image, kernel, boundary="reflect"))
+
+    sizes, most = error_of(1.0 * marked(np.s_[40, 40]))
+    error, _ = error_of(CHANCE)
+    # The errors at a lone pixel are the filter's taps, but for their signs.
+    known = np.lib.stride_tricks.sliding_window_view(np.pad(CHANCE, 1, "reflect"), (3, 3))
+    signs = itertools.product((1, -1), repeat=4)
+    choices = [np.r_[s, 1, s[::-1]].reshape(3, 3) * sizes[0, 39:42, 39:42] for s in signs]
+    taps = min(choices, key=lambda taps: abs(taps.sum()))
+    assert_allclose(error[0], abs(np.tensordot(known, taps)), atol=1e-12)
+    response = ndimage.convolve(np.pad(kernel, 1), taps, mode="constant")
+    assert most == pytest.approx(response.clip(0).sum())
