@@ -43,7 +43,7 @@ def box(top, left, height, width):
 
 
 def salted(image, rate, low=0.0, high=1.0):
-    return np.where(CHANCE < rate, np.where(LEVEL < 0.4, low, high), image)
+    return np.where(rate > CHANCE, np.where(LEVEL < 0.4, low, high), image)
 
 
 def star(image, brightness):
