@@ -105,7 +105,8 @@ def wild_values(
     Those are the latter where they lie together under a blur, with all within its `reach`.
     `limits` are the `extremes`.
     """
-    fills, far, sources = np.zeros((3, *data.shape), bool)
+    # Not parts of one array, all of which would last as long as `sources` does.
+    fills, far, sources = (np.zeros(data.shape, bool) for _ in range(3))
     pairs, (least, greatest) = sampled(data, valid), limits
     # A sample and the extremes, counted as repeated, clear most images.
     if _isolated(np.append(pairs[0], FEWEST_FILLS * limits)):

@@ -55,7 +55,7 @@ class PreparedImage:
         if not all(channel.any() for channel in valid):
             # This names the fault.
             prepare(self.image, psf, channel_axis=axis, mask=known, boundary=boundary)
-        self.impulses, self.sources = np.zeros((2, *data.shape), bool)
+        self.impulses, self.sources = np.zeros(data.shape, bool), np.zeros(data.shape, bool)
         limits = outliers.extremes(data, valid)
         if leave_out or has_impulses:
             reach = psf.shape if self.checks_blur else ()

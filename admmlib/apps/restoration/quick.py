@@ -50,8 +50,7 @@ def quick_solve(problem: TotalVariation, start: Any, **options: Any) -> Result:
     # A lopsided blur at a mirror has its data on a larger grid, and starts from zero.
     if start is None and not is_plain and x.shape == problem.scene.data.shape:
         # With the data itself in place of its blur, the first step is a Wiener filter.
-        splits = [problem.transform.apply(x), x][: len(problem.groups)]
-        start = [x, np.concatenate(splits, axis=None)]
+        start = [x, np.concatenate([problem.transform @ x, x][: len(problem.groups)], axis=None)]
     return solve(problem, Relaxed(RELAXATION, penalty=penalty), start=start, **options)
 
 
