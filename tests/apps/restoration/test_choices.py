@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
 from admmlib import (
+    ConvergenceWarning,
     deblur,
     decompose,
     denoise,
@@ -22,7 +23,7 @@ from admmlib import (
     remove_impulses,
 )
 from admmlib.apps.restoration import quick, tiles, weight_search
-from admmlib.apps.restoration.noise import Noise
+from admmlib.apps.restoration.noise import Noise, measure_noise
 from admmlib.apps.restoration.weight_search import least_risk_weight, typical_weight
 from admmlib.models.imaging import prepare
 from admmlib.models.total_variation import FrameletSparsity, TotalVariation
@@ -469,3 +470,22 @@ def test_regularize_looks_for_paint_in_each_frame_and_not_under_its_mask():
     frames[2, 20:24, 5:40] = np.ma.masked
     result = regularize(operators.Convolution(KERNEL, frames.shape), frames, 5.0)
     assert np.argwhere(result.left_out).tolist() == [[1, 10, 10]]
+
+
+@pytest.mark.parametrize("model", [denoise, remove_impulses])
+def test_channels_are_measured_apart_unless_their_noise_or_weight_is_stated(model):
+    image = np.stack([TRUTH + 0.02 * GRAIN, TRUTH + 0.1 * GRAIN])
+    found = model(image, channel_axis=0, **FEW).settings["channel_noise"]
+    assert found == pytest.approx((0.02, 0.1), rel=0.3)
+    for stated in ("noise", "weight"):
+        assert "channel_noise" not in model(image, channel_axis=0, **FEW, **{stated: 0.05}).settings
+
+
+def test_max_iter_caps_the_early_stop():
+    with pytest.warns(ConvergenceWarning, match="in 1 iterations"):
+        denoise(NOISY, max_iter=1)
+
+
+def test_the_noise_of_a_large_image_is_measured_on_the_same_patches_each_time():
+    observed = prepare(np.random.default_rng(0).standard_normal((200, 200)))
+    assert measure_noise(observed) == measure_noise(observed)
