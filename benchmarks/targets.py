@@ -3,6 +3,7 @@
 import argparse
 import os
 import subprocess
+import sys
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -12,7 +13,7 @@ from benchmarks import harness
 
 def run(target, checkout):
     """Its seconds with no kernel compiled yet, and how many figures it draws."""
-    make = partial(subprocess.run, cwd=checkout, check=True, stdout=subprocess.DEVNULL)
+    make = partial(subprocess.run, cwd=checkout, check=True, stdout=sys.stderr)
     make(["make", ".venv/.installed"])
     with tempfile.TemporaryDirectory() as scratch:
         env = os.environ | {
