@@ -115,9 +115,8 @@ class Trials:
         before = order[: order.index(last)]
         needs_them = before and self.run_in_fork([last], mutant)[0] == PASSED
         control = [*before, last] if needs_them else [last]
-        if (needs_them or last not in self.trusted) and self.run_in_fork(control, None)[
-            0
-        ] != PASSED:
+        is_in_doubt = needs_them or last not in self.trusted
+        if is_in_doubt and self.run_in_fork(control, None)[0] != PASSED:
             self.unfit.add(last)
             return self.judge(mutant)
         self.trusted.add(last)
