@@ -6,8 +6,9 @@ TESTS ?= tests --ignore tests/apps
 BIN := .venv/bin
 READY := .venv/.installed
 BENCH_READY := .venv-bench/.installed
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q
 
-.PHONY: figures originals test check lint floors newest mutants lab html bench notebooks verdicts ledger doc-pictures lock
+.PHONY: figures originals test test-code test-notebooks check lint floors newest mutants lab html bench notebooks verdicts ledger doc-pictures lock
 
 figures: $(READY)
 	$(BIN)/python -m admmlib reproduce --jobs $(JOBS) $(ARGS)
@@ -18,14 +19,18 @@ originals: $(READY)
 	$(BIN)/python -m tools.originals "$(PICTURES)"
 	$(BIN)/python -m tools.ledger
 
-# Two processes of one thread each; nbval needs a notebook's cells to stay in one process.
-# The notebooks take longest, so they go first.
+# On two cores, the code's tests take about as long as the other three jobs together.
 test: $(READY)
-	$(MAKE) -j 2 lint html
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder --nbval --nbval-current-env notebooks tests
+	$(MAKE) -k -j $(JOBS) lint test-code test-notebooks html
+
+test-code: $(READY)
+	$(PYTEST) tests
+
+test-notebooks: $(READY)
+	$(PYTEST) --nbval --nbval-current-env notebooks
 
 check: lint
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -x -n 2 --dist loadfile -m "not slow" $(TESTS) $(ARGS)
+	$(PYTEST) -x -n 2 --dist loadfile -m "not slow" $(TESTS) $(ARGS)
 
 # The lowest versions that pyproject.toml allows, or the newest, in an environment made afresh.
 floors newest:
@@ -46,7 +51,10 @@ lint: $(READY)
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/deptry admmlib
 
+# JupyterLab is installed only when it is wanted. With it, every import of nbformat builds a
+# parser for web addresses, which takes over a second.
 lab: $(READY)
+	$(BIN)/python -m pip install --quiet -c requirements.lock jupyterlab
 	$(BIN)/python -m jupyterlab notebooks/tour.ipynb --notebook-dir=. $(ARGS)
 
 html: $(READY)
@@ -76,10 +84,11 @@ lock:
 	$(COMPILE) pyproject.toml --extra bench -c requirements.lock -o benchmarks/requirements.lock
 
 $(READY): requirements.lock
+$(READY): override EXTRAS := cluster,site,test
 $(BENCH_READY): benchmarks/requirements.lock
+$(BENCH_READY): override EXTRAS := bench
 $(READY) $(BENCH_READY): pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "admmlib needs Python 3.11 or later: make PYTHON=python3.11")'
 	test -x $(@D)/bin/python || $(PYTHON) -m venv $(@D)
-	$(@D)/bin/python -m pip install --quiet -r $(filter %.lock,$^)
-	$(@D)/bin/python -m pip install --quiet --no-deps -e .
+	$(@D)/bin/python -m pip install --quiet -c $(filter %.lock,$^) -e ".[$(EXTRAS)]"
 	touch $@

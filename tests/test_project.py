@@ -17,12 +17,14 @@ import yaml
 from packaging.requirements import Requirement
 
 import admmlib
+from admmlib.kernels import vectors
 from admmlib.papers.catalogue import NOTEBOOKS, PAPERS
 
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
 EXTRAS = PROJECT["optional-dependencies"]
 DEVELOPMENT = PROJECT["dependencies"] + EXTRAS["lab"] + EXTRAS["cluster"] + EXTRAS["test"]
+CACHE_UNSET = {key: value for key, value in os.environ.items() if not key.startswith("NUMBA_CACHE")}
 
 
 def python(*arguments, **options):
@@ -40,7 +42,7 @@ def test_environment_yml_is_in_step_with_pyproject():
         "pip",
         "-e .",
     ]
-    assert sorted(name.replace("_", "-") for name in listed + rest["pip"]) == sorted(expected)
+    assert sorted(name.replace("_", "-") for name in listed + rest["pip"]) == sorted({*expected})
 
 
 @pytest.mark.parametrize(
@@ -80,11 +82,20 @@ def installed(tmp_path_factory):
     return folder / "site"
 
 
+def lend_compiled_kernels(site):
+    """numba accepts cached code for a source file that has the same size and time."""
+    kernels = site / "admmlib" / "kernels"
+    for source in (ROOT / "admmlib" / "kernels").glob("*.py"):
+        shutil.copystat(source, kernels / source.name)
+    shutil.copytree(vectors._combine._cache.cache_path, kernels / "__pycache__", dirs_exist_ok=True)
+
+
 @pytest.mark.slow
 def test_the_wheel_reproduces_with_no_registered_kernel(installed, tmp_path):
     assert {path.stem for path in installed.glob("admmlib/notebooks/*")} == set(NOTEBOOKS)
     assert {path.parent.name for path in installed.glob("admmlib/record/*/*.csv")} == set(PAPERS)
-    env = os.environ | {"PYTHONPATH": str(installed), "JUPYTER_DATA_DIR": str(tmp_path)}
+    lend_compiled_kernels(installed)
+    env = CACHE_UNSET | {"PYTHONPATH": str(installed), "JUPYTER_DATA_DIR": str(tmp_path)}
     where = python("-c", "import admmlib; print(admmlib.__file__)", cwd=tmp_path, env=env)
     assert where.startswith(str(installed))
     python("-m", "admmlib", "reproduce", "symmetric_admm", "--quick", cwd=tmp_path, env=env)
@@ -97,8 +108,7 @@ def test_kernels_run_where_no_cache_can_be_written(installed, tmp_path):
     # Files in the way of the cache folders stop even root, as permissions would not.
     for blocked in (site / "admmlib" / "kernels" / "__pycache__", tmp_path / "home"):
         blocked.touch()
-    env = {key: value for key, value in os.environ.items() if not key.startswith("NUMBA_CACHE")}
-    env |= dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(tmp_path / "home"))
+    env = CACHE_UNSET | dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(tmp_path / "home"))
     program = "from admmlib import prox; print(prox.L1().prox([3.0], 1))"
     assert python("-c", program, cwd=site, env=env).strip() == "[2.]"
     assert not list(tmp_path.rglob("*.nbi"))

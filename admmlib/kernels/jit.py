@@ -72,7 +72,9 @@ class _Cache(caching.FunctionCache):
 def _compile(function: Kernel, fastmath: bool | set[str]) -> Kernel:
     # NumPy's error model drops the zero test before a division, which blocks vectorising.
     # fastmath is always stated, or a kernel would inherit that of its first caller.
-    compiled: Any = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath)(function)
+    # No kernel is called from C, so no time is spent on compiling an entry for that.
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled: Any = numba.njit(fastmath=fastmath, **options)(function)
     compiled._cache = _Cache(function)  # noqa: SLF001
     return compiled
 

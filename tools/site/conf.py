@@ -39,7 +39,12 @@ html_theme = "sphinx_book_theme"
 html_static_path = ["static"]
 html_css_files = ["site.css"]
 html_show_copyright = False
-html_theme_options: dict[str, Any] = {"home_page_in_toc": True, "navbar_persistent": []}
+html_theme_options: dict[str, Any] = {
+    # Otherwise every page's side bar would hold the whole reference.
+    "collapse_navbar": True,
+    "home_page_in_toc": True,
+    "navbar_persistent": [],
+}
 if repository := os.environ.get("REPOSITORY"):
     html_theme_options |= {
         "repository_url": repository,
