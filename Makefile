@@ -19,15 +19,15 @@ originals: $(READY)
 	$(BIN)/python -m tools.originals "$(PICTURES)"
 	$(BIN)/python -m tools.ledger
 
-# On two cores, the code's tests take about as long as the other three jobs together.
+# The two long jobs take about the same time, and so keep two cores busy.
 test: $(READY)
 	$(MAKE) -k -j $(JOBS) lint test-code test-notebooks html
 
 test-code: $(READY)
-	$(PYTEST) tests
+	$(PYTEST) tests --ignore tests/papers
 
 test-notebooks: $(READY)
-	$(PYTEST) --nbval --nbval-current-env notebooks
+	$(PYTEST) --nbval --nbval-current-env notebooks tests/papers
 
 check: lint
 	$(PYTEST) -x -n 2 --dist loadfile -m "not slow" $(TESTS) $(ARGS)

@@ -83,7 +83,7 @@ def installed(tmp_path_factory):
 
 
 def lend_compiled_kernels(site):
-    """numba accepts cached code for a source file that has the same size and time."""
+    """Spare their compilation. An older numba knows a source file by its size and time."""
     kernels = site / "admmlib" / "kernels"
     for source in (ROOT / "admmlib" / "kernels").glob("*.py"):
         shutil.copystat(source, kernels / source.name)

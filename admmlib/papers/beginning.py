@@ -1,6 +1,7 @@
 """A notebook's first call, which makes its run the same on everyone's machine."""
 
 import ast
+import gc
 import os
 import warnings
 from typing import TYPE_CHECKING, Any
@@ -21,6 +22,8 @@ def begin(name: str, namespace: dict[str, Any]) -> "Report":
     kernel, and BLAS, whose sums vary with its threads, is held to one. With `fetch`, the
     papers' pictures are downloaded to `images`, or else to the user's cache.
     """
+    # Set by hand. Imports and compiling make many objects that last, so we collect less often.
+    gc.set_threshold(20_000)
     search_working_folder_last()
     os.environ.update(ONE_BLAS_THREAD)
     from admmlib.papers.report import Report

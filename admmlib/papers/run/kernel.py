@@ -12,14 +12,12 @@ from admmlib.support.surroundings import ONE_BLAS_THREAD
 from admmlib.support.threads import thread_count
 
 # The package may have been found in the working folder, which the kernel does not share.
-# Imports and compiling make many objects that last, so garbage is collected less often.
 LAUNCH = (
-    "import gc, os, sys; gc.set_threshold(20_000); "
-    "sys.path.append(os.environ['ADMMLIB_PARENT']); "
+    "import os, sys; sys.path.append(os.environ['ADMMLIB_PARENT']); "
     "from ipykernel.kernelapp import launch_new_instance; launch_new_instance()"
 )
 # glibc would hand each image-sized temporary back to the system, and fault it in again.
-# These sizes, like the collector's threshold, are set by hand.
+# These sizes are set by hand.
 KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(1 << 25), "MALLOC_TRIM_THRESHOLD_": str(1 << 27)}
 
 
